@@ -1,0 +1,8 @@
+"""From a job as a user wrote it to a job that the engine can run."""
+
+from rms_engine.spec.job import Job
+from rms_engine.spec.limits import NO_LIMITS, Limits
+from rms_engine.spec.parsing import parse_job, refined_document
+from rms_engine.spec.reading import read_document, read_file
+
+__all__ = ["NO_LIMITS", "Job", "Limits", "parse_job", "read_document", "read_file", "refined_document"]

@@ -1,0 +1,257 @@
+"""Turns tokens into a tree, by the shunting-yard method.
+
+Operators wait on a stack until one that binds less tightly arrives. Nothing recurses, so no text can
+exhaust Python's own stack.
+"""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+from typing import Protocol
+
+from rms_engine.expressions.tokens import ExpressionError, Token
+from rms_engine.expressions.tree import Apply, Node, Number, apply
+from rms_engine.wording import did_you_mean, quoted
+
+
+class Names(Protocol):
+    """What the names in an expression mean."""
+
+    def __contains__(self, name: str) -> bool:
+        """Whether the user has given this name a meaning."""
+        ...
+
+    def resolve(self, token: Token) -> Node:
+        """The name's node. Raises `ExpressionError` if it has none here."""
+        ...
+
+
+class _Binding(IntEnum):
+    BRACKET = 0
+    OR = 1
+    AND = 2
+    NOT = 3
+    COMPARISON = 4
+    SUM = 5
+    PRODUCT = 6
+    SIGN = 7
+    POWER = 8
+
+
+COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
+_INFIX = {
+    **dict.fromkeys(("or", "||"), ("or", _Binding.OR)),
+    **dict.fromkeys(("and", "&&"), ("and", _Binding.AND)),
+    **{symbol: (operation, _Binding.COMPARISON) for symbol, operation in COMPARISONS.items()},
+    "+": ("add", _Binding.SUM),
+    "-": ("sub", _Binding.SUM),
+    "*": ("mul", _Binding.PRODUCT),
+    "/": ("div", _Binding.PRODUCT),
+    "%": ("mod", _Binding.PRODUCT),
+    "^": ("pow", _Binding.POWER),
+}
+_OF_ONE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "floor", "ceil", "sign")
+_FUNCTIONS = ("if", "min", "max", *_OF_ONE)
+_INSTEAD = {
+    "ln": "The natural logarithm is log(x).",
+    "pow": "Write a power as x^y.",
+    "mod": "Write a remainder as x % y.",
+    "round": "Write floor(x + 0.5).",
+}
+_DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator between thousands."
+
+
+@dataclass(frozen=True, slots=True)
+class _Operand:
+    """`binding` and `right` are those of its outermost operator, unless that is in brackets."""
+
+    node: Node
+    binding: _Binding | None = None
+    right: Node | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class _Waiting:
+    """An operator, or an open bracket with the number of operands that came before it."""
+
+    token: Token
+    operation: str
+    binding: _Binding
+    operands_before: int = 0
+
+
+def parse(tokens: Sequence[Token], names: Names, nesting: int, outer: Container[str] = ()) -> Node:
+    """The tree of an expression with at most `nesting` levels of brackets.
+
+    The expression may begin with a call of a name in `outer`, with any number of arguments.
+    """
+    return _Parser(tokens, names, nesting, outer).run()
+
+
+class _Parser:
+    def __init__(self, tokens: Sequence[Token], names: Names, nesting: int, outer: Container[str]) -> None:
+        self.tokens = tokens
+        self.names = names
+        self.nesting = nesting
+        self.outer = outer
+        self.operands: list[_Operand] = []
+        self.waiting: list[_Waiting] = []
+        self.depth = 0
+
+    def run(self) -> Node:
+        needs_value = True
+        previous = None
+        for token in self.tokens:
+            if needs_value or previous is None:
+                needs_value = self._at_value(token, previous)
+            else:
+                needs_value = self._after_value(token, previous)
+            previous = token
+        return self.operands[0].node
+
+    def _at_value(self, token: Token, previous: Token | None) -> bool:
+        """Takes a token where a value must begin. Returns whether one is still needed."""
+        is_word = token.kind == "call" or token.text not in self.names
+        if token.text == "!" or (token.text.lower() == "not" and is_word):
+            self.waiting.append(_Waiting(token, "not", _Binding.NOT))
+            if token.kind == "call":
+                self._open(token, "")
+        elif token.text == "-":
+            self.waiting.append(_Waiting(token, "neg", _Binding.SIGN))
+        elif token.text == "(":
+            self._open(token, "")
+        elif token.kind == "call":
+            self._open(token, self._function(token))
+        elif token.kind == "number":
+            self.operands.append(_Operand(Number(float(token.text))))
+            return False
+        elif token.kind == "name" and not (token.text in _INFIX and is_word):
+            self.operands.append(_Operand(self.names.resolve(token)))
+            return False
+        elif token.text == ")" and previous and previous.kind == "call" and self.waiting[-1].operation:
+            self._close(token)
+            return False
+        elif token.text != "+":
+            raise _missing_value(token, previous)
+        return True
+
+    def _after_value(self, token: Token, previous: Token) -> bool:
+        """Takes a token that follows a whole value. Returns whether another value is needed."""
+        if token.text.lower() in _INFIX:
+            operation, binding = _INFIX[token.text.lower()]
+            if binding != _Binding.POWER:  # which binds to the right
+                self._reduce(binding)
+            self.waiting.append(_Waiting(token, operation, binding))
+            if token.kind == "call":  # as in `a and (b)`
+                self._open(token, "")
+            return True
+        if token.kind != "end" and token.text not in (",", ")"):
+            raise _missing_operator(token, previous)
+        self._reduce(_Binding.OR)
+        if token.text == ")":
+            self._close(token)
+        elif token.text == ",":
+            if not self.waiting or not self.waiting[-1].operation:
+                message = f"A comma only separates a function's arguments. {_DECIMAL_COMMA}"
+                raise ExpressionError(message, token.position)
+        elif self.waiting:
+            raise ExpressionError("This bracket is never closed: add ')'.", self.waiting[-1].token.position)
+        return token.text == ","
+
+    def _function(self, token: Token) -> str:
+        name = token.text
+        if name in _FUNCTIONS or (token is self.tokens[0] and name.lower() in self.outer):
+            return name.lower()
+        if name in self.names:
+            message = f"{quoted(name)} is not a function. To multiply, write {name}*(…)."
+        elif name in _INSTEAD:
+            message = f"There is no function {quoted(name)}. {_INSTEAD[name]}"
+        else:
+            message = (
+                f"There is no function {quoted(name)}.{did_you_mean(name, _FUNCTIONS)} The functions are "
+                f"{', '.join(_FUNCTIONS)}. A random draw is an entry of its own in a chain's noise."
+            )
+        raise ExpressionError(message, token.position)
+
+    def _open(self, token: Token, function: str) -> None:
+        self.depth += 1
+        if self.depth > self.nesting:
+            message = f"The limit is {self.nesting} levels of nesting. Move inner parts to definitions."
+            raise ExpressionError(message, token.position)
+        self.waiting.append(_Waiting(token, function, _Binding.BRACKET, len(self.operands)))
+
+    def _close(self, token: Token) -> None:
+        if not self.waiting:
+            raise ExpressionError("This ')' closes nothing: remove it, or add '('.", token.position)
+        self.depth -= 1
+        bracket = self.waiting.pop()
+        inside = [operand.node for operand in self.operands[bracket.operands_before :]]
+        node = _call(bracket.operation, inside, bracket.token) if bracket.operation else inside[0]
+        self.operands[bracket.operands_before :] = [_Operand(node)]
+
+    def _reduce(self, loosest: _Binding) -> None:
+        """Applies the waiting operators that bind at least as tightly as `loosest`."""
+        while self.waiting and self.waiting[-1].binding >= loosest:
+            operator, right = self.waiting.pop(), self.operands.pop()
+            if operator.operation == "neg":
+                node = Number(-right.node.value) if isinstance(right.node, Number) else -right.node
+            elif operator.operation == "not":
+                self._refuse_unclear_negation(operator.token, right)
+                node = ~right.node
+            else:
+                left = self.operands.pop()
+                if left.binding == operator.binding == _Binding.COMPARISON and left.right is not None:
+                    node = left.node & apply(operator.operation, left.right, right.node)
+                else:
+                    node = apply(operator.operation, left.node, right.node)
+            self.operands.append(_Operand(node, operator.binding, right.node))
+
+    def _refuse_unclear_negation(self, token: Token, operand: _Operand) -> None:
+        """Languages disagree about `!a * b` and `a * not b + c`, and a guess would change the model."""
+        if operand.binding in (None, _Binding.NOT, _Binding.SIGN):
+            return
+        inside_arithmetic = bool(self.waiting) and self.waiting[-1].binding > _Binding.NOT
+        if inside_arithmetic or (token.text == "!" and operand.binding != _Binding.COMPARISON):
+            message = "It is unclear how far this negation reaches. Add brackets: (not a)*b, or not (a*b)."
+            raise ExpressionError(message, token.position)
+
+
+def _call(function: str, arguments: Sequence[Node], token: Token) -> Node:
+    count = len(arguments)
+    if function in ("min", "max"):
+        if count >= 2:
+            return reduce(lambda left, right: apply(function, left, right), arguments)
+        message = f"{function} takes two or more arguments, as in {function}(a, b)."
+    elif function == "if" and count != 3:
+        message = f"if takes three arguments, not {count}: if(condition, value if true, value if false)."
+    elif function in _OF_ONE and count != 1:
+        message = f"{function} takes one argument, not {count}." + (f" {_DECIMAL_COMMA}" if count else "")
+    else:
+        return Apply(function, tuple(arguments))
+    raise ExpressionError(message, token.position)
+
+
+def _missing_value(token: Token, previous: Token | None) -> ExpressionError:
+    if token.kind != "end":
+        message = f"A number, a name or '(' must come before {quoted(token.text)}."
+    elif previous is None:
+        message = "This is empty. Write a number or an expression."
+    elif previous.text == "%":
+        message = "% gives a remainder and needs a value after it. Write a share such as 5% as 0.05."
+    else:
+        message = f"The expression ends too early: a value must follow {quoted(previous.text)}."
+    return ExpressionError(message, token.position)
+
+
+def _missing_operator(token: Token, previous: Token) -> ExpressionError:
+    message = f"An operator is missing between {quoted(previous.text)} and {quoted(token.text)}."
+    if token.text in ("if", "else"):
+        remedy = "Write a choice as if(condition, a, b)."
+    elif previous.kind == token.kind == "number":
+        remedy = _DECIMAL_COMMA
+    elif token.text.lower() in ("!", "not"):
+        remedy = "Join conditions with 'and' or 'or'; 'not equal' is !=."
+    else:
+        remedy = f"To multiply, write {quoted(f'{previous.text}*{token.text}')}."
+    return ExpressionError(f"{message} {remedy}", token.position)

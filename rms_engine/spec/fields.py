@@ -1,0 +1,225 @@
+"""A value of a job with the path that leads to it, so that every refusal names its field."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NoReturn, TypeVar
+
+from rms_engine.errors import JobError, Problem
+from rms_engine.expressions.constants import constant_values
+from rms_engine.expressions.parser import parse
+from rms_engine.expressions.tokens import ExpressionError, Token, tokenize
+from rms_engine.expressions.tree import Node, Number
+from rms_engine.spec.limits import DEFAULT_LIMITS
+from rms_engine.wording import did_you_mean, listed, quoted
+
+T = TypeVar("T")
+Word = TypeVar("Word", bound=str)
+
+_MOST_PROBLEMS = 20
+_CONTEXT = 25
+CONSTANTS = {"pi": math.pi, "π": math.pi}
+
+
+class Faults:
+    """Gathers the problems of independent parts, so that one reply can list them all."""
+
+    def __init__(self) -> None:
+        self._problems: list[Problem] = []
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        try:
+            yield
+        except JobError as error:
+            self._problems += error.problems
+            if len(self._problems) >= _MOST_PROBLEMS:
+                self.raise_any()
+
+    def raise_any(self) -> None:
+        if self._problems:
+            raise JobError(list(dict.fromkeys(self._problems))[:_MOST_PROBLEMS]) from None
+
+
+@dataclass(frozen=True)
+class Field:
+    """`value` is None where the job leaves the field out."""
+
+    path: str
+    value: Any
+
+    @property
+    def given(self) -> bool:
+        return self.value is not None
+
+    @property
+    def word(self) -> str | None:
+        """The value as a keyword: "Steady-State" is steady_state."""
+        return re.sub(r"[\s-]+", "_", self.value.strip().lower()) if isinstance(self.value, str) else None
+
+    def __getitem__(self, key: str) -> "Field":
+        return Field(child_path(self.path, key), self.mapping().get(key))
+
+    def refuse(self, message: str, position: int | None = None) -> NoReturn:
+        raise JobError([Problem(self.path, message, position)]) from None
+
+    def expect(self, what: str) -> NoReturn:
+        if not self.given:
+            self.refuse(f"This is missing. Give {what}.")
+        self.refuse(f"This must be {what}, not {_describe(self.value)}.")
+
+    def mapping(self) -> dict[str, Any]:
+        if self.given and not isinstance(self.value, dict):
+            self.expect('an object, written {"key": value}')
+        return self.value or {}
+
+    def allow_keys(self, known: Collection[str], what: str = "key") -> None:
+        faults = Faults()
+        for key in self.mapping():
+            if key not in known:
+                with faults.gather():
+                    self[key].refuse(
+                        f"Unknown {what} {quoted(key)}.{did_you_mean(key, known)} "
+                        f"Known here: {listed(known) or 'none'}."
+                    )
+        faults.raise_any()
+
+    def entries(self, read: Callable[["Field"], T]) -> dict[str, T]:
+        """Every entry, read. They are sorted, so that the order of a job's keys never changes its numbers."""
+        faults, values = Faults(), {}
+        for key in self.mapping():
+            with faults.gather():
+                values[key] = read(self[key])
+        faults.raise_any()
+        return {key: values[key] for key in sorted(values, key=_natural_order)}
+
+    def items(self, read: Callable[["Field"], T], what: str, most: int) -> tuple[T, ...]:
+        if not isinstance(self.value, list) or not self.value:
+            self.expect(f"a list of one or more {what}")
+        self.limit(len(self.value), most, what)
+        faults, values = Faults(), []
+        for index, value in enumerate(self.value):
+            with faults.gather():
+                values.append(read(Field(f"{self.path}[{index}]", value)))
+        faults.raise_any()
+        return tuple(values)
+
+    def limit(self, count: int, most: int, what: str) -> None:
+        if count > most:
+            self.refuse(f"The limit is {most:,} {what}, and this has {count:,}.")
+
+    def text(self, longest: int) -> str:
+        if type(self.value) not in (str, int):
+            self.expect("text in quotes")
+        text = str(self.value)
+        self.limit(len(text), longest, "characters")
+        return text
+
+    def choice(self, options: Sequence[Word], default: Word | None = None) -> Word:
+        if not self.given and default is not None:
+            return default
+        if self.word is None:
+            self.expect(f"one of {listed(options)}")
+        if self.word not in options:
+            self.refuse(
+                f"{quoted(self.value)} is unknown.{did_you_mean(self.word, options)} "
+                f"Choose from {listed(options)}."
+            )
+        return options[options.index(self.word)]
+
+    def boolean(self) -> bool:
+        if isinstance(self.value, bool):
+            return self.value
+        if self.word not in ("true", "false"):
+            self.expect("true or false")
+        return self.word == "true"
+
+    def number(self, parameters: Mapping[str, float] | None = None) -> float:
+        """A number, or text that works out to one, such as "1e6", "1/3" or, given `parameters`, "N - 1"."""
+        if type(self.value) in (int, float):
+            return float(self.value)
+        if not isinstance(self.value, str):
+            self.expect("a number")
+        self.limit(len(self.value), DEFAULT_LIMITS.expression_characters, "characters")
+        with self.locating_errors():
+            node = parse(tokenize(self.value), _Constants(parameters), DEFAULT_LIMITS.nesting)
+        (value,) = constant_values([node], {})
+        if value is None or not math.isfinite(value):
+            self.expect("a finite number")
+        return value
+
+    def positive(self, parameters: Mapping[str, float] | None = None) -> float:
+        value = self.number(parameters)
+        if value <= 0:
+            self.expect("a number above 0")
+        return value
+
+    def between(self, low: float, high: float) -> float:
+        value = self.number()
+        if not low <= value <= high:
+            self.expect(f"a number from {low:g} to {high:g}")
+        return value
+
+    def share(self, example: float) -> float:
+        value = self.number()
+        if not 0 < value < 1:
+            self.expect(f"a number above 0 and below 1, such as {example}")
+        return value
+
+    def count(self, low: int, high: int) -> int:
+        value = self.value if type(self.value) is int else self.number()
+        if value != int(value) or not low <= value <= high:
+            self.expect(f"a whole number from {low:,} to the limit of {high:,}")
+        return int(value)
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Turns a fault in this field's expression into a refusal that shows the place."""
+        try:
+            yield
+        except ExpressionError as error:
+            start, end = max(0, error.position - _CONTEXT), error.position + _CONTEXT
+            excerpt = ("…" if start else "") + self.value[start:end] + ("…" if self.value[end:] else "")
+            self.refuse(f"{error.message} (At character {error.position + 1}: {excerpt!r})", error.position)
+
+
+class _Constants:
+    """The names that may stand in a number."""
+
+    def __init__(self, parameters: Mapping[str, float] | None) -> None:
+        self._parameters = parameters
+
+    def __contains__(self, name: str) -> bool:
+        return name in (self._parameters or ())
+
+    def resolve(self, token: Token) -> Node:
+        for values in (self._parameters or {}, CONSTANTS):
+            if token.text in values:
+                return Number(values[token.text])
+        if self._parameters is None:
+            remedy = "Write a finite number, such as 0.5 or 1/3; a formula belongs in model.definitions."
+        else:
+            remedy = f"Use numbers and parameters only.{did_you_mean(token.text, self._parameters)}"
+        raise ExpressionError(f"{quoted(token.text)} is not a number. {remedy}", token.position)
+
+
+def child_path(path: str, key: str) -> str:
+    shown = key if key.isprintable() and 0 < len(key) <= 100 else quoted(key)
+    return f"{path}.{shown}" if path else shown
+
+
+def _natural_order(name: str) -> tuple[str, str]:
+    """Puts x2 before x10."""
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name), name
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, list):
+        return "a list" if value else "an empty list"
+    if isinstance(value, dict):
+        return "an object" if value else "an empty object"
+    return str(value).lower()

@@ -1,0 +1,25 @@
+"""How large a job may be."""
+
+import sys
+from dataclasses import dataclass, fields
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`nodes` counts the numbers, declared names and operations of the whole job, and bounds compile time.
+
+    `noises` counts a chain's noise entries, or an SDE's Wiener processes.
+    """
+
+    variables: int = 200
+    transitions: int = 2_000
+    expression_characters: int = 20_000
+    nesting: int = 100
+    substeps: int = 1_000_000
+    noises: int = 2_000
+    nodes: int = 150_000
+
+
+DEFAULT_LIMITS = Limits()
+NO_LIMITS = Limits(*(sys.maxsize for _ in fields(Limits)))
+"""For a job that was accepted earlier, perhaps under other limits."""

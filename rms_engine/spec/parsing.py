@@ -1,0 +1,90 @@
+"""Checks a whole job, and builds the engine's view of it."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+from rms_engine.spec.fields import Faults, Field
+from rms_engine.spec.job import Job, Stop
+from rms_engine.spec.limits import DEFAULT_LIMITS, Limits
+from rms_engine.spec.methods import read_method
+from rms_engine.spec.models import LONGEST_NAME, read_model, refuse_stray_parameters
+from rms_engine.spec.plain import plain_document
+from rms_engine.spec.queries import read_query, read_query_kind
+from rms_engine.spec.scope import Scope
+
+SEEDS = 2**53  # every JSON reader keeps whole numbers below this exactly
+
+_KEYS = ("model", "query", "method", "stop", "confidence", "seed", "name", "labels")
+_MOST_LABELS = 50
+_LONGEST_LABEL_KEY = 100
+
+
+def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Limits = DEFAULT_LIMITS) -> Job:
+    """The checked job, with a seed drawn if it has none. Raises `JobError`.
+
+    `plugin` stands in for the installed plugin that the model names.
+    """
+    plain = plain_document(document)
+    root = Field("", plain)
+    root.allow_keys(_KEYS)
+    faults = Faults()
+    kind = None
+    with faults.gather():
+        kind = read_query_kind(root["query"])
+    with faults.gather():
+        scope = Scope(limits, steady=kind == "steady_state")
+        model = read_model(root["model"], scope, plugin)
+        if kind is not None:
+            query = read_query(root["query"], kind, model, scope)
+            method = read_method(root["method"], model, query, scope)
+            refuse_stray_parameters(root["model"], model, scope)
+    with faults.gather():
+        stop = _read_stop(root["stop"])
+    with faults.gather():
+        confidence = root["confidence"].share(0.95) if root["confidence"].given else Job.confidence
+    with faults.gather():
+        seed = root["seed"].count(0, SEEDS - 1) if root["seed"].given else secrets.randbelow(SEEDS)
+    with faults.gather():
+        name = root["name"].text(LONGEST_NAME) if root["name"].given else None
+    with faults.gather():
+        labels = _read_labels(root["labels"])
+    faults.raise_any()
+    plain["seed"] = seed
+    if name is not None:
+        plain["name"] = name
+    if labels:
+        plain["labels"].update(labels)
+    return Job(plain, model, query, method, stop, seed, confidence, name, labels)
+
+
+def refined_document(document: Mapping[str, Any], stop: object) -> dict[str, Any]:
+    """The job with its `stop` replaced as a whole: an old budget does not carry over. Raises `JobError`."""
+    refined = plain_document({**document, "stop": stop})
+    section = Field("stop", refined["stop"])
+    if not section.mapping():
+        section.expect('a new stopping rule, such as {"relative_error": 0.01}')
+    _read_stop(section)
+    return refined
+
+
+def _read_stop(section: Field) -> Stop:
+    section.allow_keys(("relative_error", "max_steps", "max_seconds"))
+    error, steps, seconds = section["relative_error"], section["max_steps"], section["max_seconds"]
+    if error.given and not 1e-15 <= error.number() <= 1:
+        error.expect("a share from 1e-15 to 1, such as 0.05 for 5%")
+    if seconds.given and seconds.positive() > 1e9:
+        seconds.expect("at most 1e9 seconds")
+    return Stop(
+        relative_error=error.number() if error.given else Stop.relative_error,
+        max_steps=steps.count(1, 10**18) if steps.given else None,
+        max_seconds=seconds.number() if seconds.given else Stop.max_seconds,
+    )
+
+
+def _read_labels(section: Field) -> dict[str, str]:
+    section.limit(len(section.mapping()), _MOST_LABELS, "labels")
+    for key in section.mapping():
+        if not 0 < len(key) <= _LONGEST_LABEL_KEY:
+            section[key].refuse(f"A label's key has from 1 character to the limit of {_LONGEST_LABEL_KEY}.")
+    return section.entries(lambda entry: entry.text(LONGEST_NAME))
