@@ -1,9 +1,59 @@
 """The `rms` command."""
 
-import typer
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated, NoReturn
 
-app = typer.Typer(help="Rare-event probabilities of stochastic models.", no_args_is_help=True)
+import typer
+from rms_client import ClientError, InvalidJobError, JobFailedError
+
+from rms_cli import local, remote, service, studies
+from rms_cli.display import print_message
+from rms_cli.errors import BAD_INPUT, FAILED, CommandError
+from rms_engine import EstimationError, JobError
+from rms_engine.errors import Problem
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+local.register(app)
+remote.register(app)
+studies.register(app)
+service.register(app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rms {version('rms')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Prints the version.")
+    ] = False,
+) -> None:
+    """Rare-event probabilities of stochastic models, with error bars to believe. Try: rms run ou"""
 
 
 def main() -> None:
-    app()
+    """Runs a command, and turns what can go wrong for a user into a message and an exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a narrow encoding must not lose a result
+    try:
+        app(prog_name="rms")
+    except CommandError as error:
+        _exit(str(error), error.exit_code)
+    except JobError as error:
+        _exit(str(error), BAD_INPUT)
+    except InvalidJobError as error:
+        _exit(str(JobError([Problem(each["field"], each["message"]) for each in error.errors])), BAD_INPUT)
+    except (EstimationError, JobFailedError) as error:
+        _exit(f"{error} ({error.code})", FAILED)
+    except (ClientError, OSError) as error:
+        _exit(str(error), FAILED)
+
+
+def _exit(message: str, code: int) -> NoReturn:
+    print_message(message, "error")
+    sys.exit(code)

@@ -1,0 +1,89 @@
+"""What routes ask for by annotation. A route reaches a job only through `VisibleJob`."""
+
+import re
+from typing import Annotated, Any
+
+from anyio import to_thread
+from fastapi import Depends, Header, Path, Request
+from starlette.requests import ClientDisconnect
+
+from rms_api.access import Caller
+from rms_api.problems import Refusal
+from rms_api.service import Service
+from rms_engine.spec import read_document
+from rms_store.database import Database
+from rms_store.jobs import StoredJob, find_job
+
+MAX_WAIT_SECONDS = 300
+_JOB_ID = re.compile(r"[0-9a-f]{16}")
+_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _database(request: Request) -> Database:
+    return (await _service(request)).database
+
+
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.state.caller
+    return caller
+
+
+TheService = Annotated[Service, Depends(_service)]
+Store = Annotated[Database, Depends(_database)]
+TheCaller = Annotated[Caller, Depends(_caller)]
+
+
+def no_such_job() -> Refusal:
+    return Refusal(404, "no_such_job", "You have no job with this id. GET /v1/jobs lists yours.")
+
+
+def _visible_job(
+    job_id: Annotated[str, Path(description="The job's `id`.")], store: Store, caller: TheCaller
+) -> StoredJob:
+    """Another user's job gets the same answer as one that does not exist."""
+    job = find_job(store, job_id, caller.sees_only) if _JOB_ID.fullmatch(job_id) else None
+    if job is None:
+        raise no_such_job()
+    return job
+
+
+async def _patience(
+    prefer: Annotated[
+        str,
+        Header(
+            description=f"`wait=N`: answer at the job's end, or after N seconds (up to {MAX_WAIT_SECONDS}).",
+            examples=["wait=1"],
+        ),
+    ] = "",
+) -> float:
+    """As RFC 7240 asks, a preference that is not understood is ignored."""
+    wait = _WAIT.search(prefer)
+    return min(float(wait[1]), MAX_WAIT_SECONDS) if wait else 0.0
+
+
+async def _document(request: Request, service: TheService) -> dict[str, Any]:
+    """The body as JSON, whatever content type it claims. Reading stops at the limit."""
+    limit = service.settings.max_body_bytes
+    detail = f"The body is over the limit of {limit:,} bytes ({limit / 2**20:.3g} MB; RMS_MAX_BODY_BYTES)."
+    too_large = Refusal(413, "body_too_large", detail)
+    body = bytearray()
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    try:
+        async for piece in request.stream():
+            body += piece
+            if len(body) > limit:
+                raise too_large
+    except ClientDisconnect:
+        raise Refusal(400, "bad_request", "The body was cut short.") from None
+    return await to_thread.run_sync(read_document, bytes(body), limiter=service.intake)
+
+
+VisibleJob = Annotated[StoredJob, Depends(_visible_job)]
+Patience = Annotated[float, Depends(_patience)]
+Document = Annotated[dict[str, Any], Depends(_document)]

@@ -1,0 +1,139 @@
+"""Request bodies, for the OpenAPI document.
+
+The engine checks jobs, not this schema, which gives the usual spelling: the server also takes numbers in
+quotes and names in any case, and refuses what no schema can see, such as an unknown name in an expression.
+"""
+
+from typing import Any, get_args
+
+from rms_engine.examples import examples
+from rms_engine.spec.job import SchemeName
+
+Schema = dict[str, Any]
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _record(required: Schema, optional: Schema | None = None) -> Schema:
+    properties = {**required, **(optional or {})}
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": list(required),
+        "additionalProperties": False,
+    }
+
+
+def _names_to(values: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": values}
+
+
+def _list_of(items: Schema) -> Schema:
+    return {"type": "array", "items": items}
+
+
+def _either(*choices: Schema) -> Schema:
+    return {"anyOf": list(choices)}
+
+
+def _word(*words: str) -> Schema:
+    return {"type": "string", "enum": list(words)}
+
+
+_TEXT = {"type": "string"}
+_NUMBER = {"type": "number"}
+_POSITIVE = {"type": "number", "exclusiveMinimum": 0}
+_SHARE = {**_POSITIVE, "exclusiveMaximum": 1}
+_COUNT = {"type": "integer", "minimum": 1}
+_EXPRESSION = _ref("Expression")
+_EXPRESSIONS = _names_to(_EXPRESSION)
+_STATE = {**_names_to(_NUMBER), "minProperties": 1, "description": "Each variable's starting value."}
+_ANY_MODEL = {"parameters": _names_to(_NUMBER), "definitions": _EXPRESSIONS}
+
+_SPLITTING = {
+    "type": _word("splitting"),
+    "scheme": _word(*get_args(SchemeName)),
+    "importance": _either(_word("auto", "distance"), _EXPRESSION),
+    "recurrence": _either(_word("auto"), _EXPRESSION),
+    "levels": _either(_word("auto"), _COUNT, _list_of(_NUMBER)),
+    "splitting_factors": _either(_word("auto"), _POSITIVE, _list_of(_POSITIVE)),
+    "replicas": _either(_word("auto"), _COUNT),
+    "burn_in": _either(_word("auto"), {"type": "integer", "minimum": 0}),
+    "origins": _either(_word("auto"), _COUNT),
+    "steering": _word("auto", "off"),
+}
+_EFFORT = {name: _SPLITTING[name] for name in ("replicas", "burn_in")}
+_CYCLES = {name: _SPLITTING[name] for name in ("recurrence", "origins")}
+
+COMPONENTS: dict[str, Schema] = {
+    "Expression": {"type": ["string", "number"], "examples": ["-q*x", "x >= u"]},
+    "SdeModel": _record(
+        {"type": _word("sde"), "state": _STATE, "step": _POSITIVE},
+        {
+            "drift": _EXPRESSIONS,
+            "diffusion": _names_to(_either(_EXPRESSION, _EXPRESSIONS)),
+            "substeps": _COUNT,
+            **_ANY_MODEL,
+        },
+    ),
+    "ChainModel": _record(
+        {"type": _word("chain"), "state": _STATE, "update": _EXPRESSIONS},
+        {"noise": _names_to(_TEXT), **_ANY_MODEL},
+    ),
+    "JumpModel": _record(
+        {
+            "type": _word("jump"),
+            "state": _STATE,
+            "transitions": _list_of(_record({"rate": _EXPRESSION, "change": _EXPRESSIONS}, {"name": _TEXT})),
+        },
+        _ANY_MODEL,
+    ),
+    "PluginModel": _record({"type": _word("plugin"), "name": _TEXT}, {"state": _STATE, **_ANY_MODEL}),
+    "Query": _either(
+        _record({"type": _word("steady_state"), "event": _EXPRESSION}),
+        _record({"type": _word("hitting"), "event": _EXPRESSION}, {"before": _EXPRESSION, "within": _NUMBER}),
+        _record({"type": _word("at_time"), "event": _EXPRESSION, "time": _NUMBER}),
+    ),
+    "Method": _either(
+        _record({}, _SPLITTING),
+        _record(
+            {"type": _word("importance_sampling")},
+            {
+                "parameters": _either(_word("auto"), _EXPRESSIONS),
+                "failure_biasing": _record(
+                    {"failures": _list_of(_TEXT)}, {"share": _SHARE, "balanced": {"type": "boolean"}}
+                ),
+                **_EFFORT,
+                **_CYCLES,
+            },
+        ),
+        _record({"type": _word("monte_carlo")}, _EFFORT),
+    ),
+    "Stop": _record(
+        {}, {"relative_error": {**_POSITIVE, "maximum": 1}, "max_steps": _COUNT, "max_seconds": _POSITIVE}
+    ),
+    "JobDocument": _record(
+        {
+            "model": _either(*map(_ref, ("SdeModel", "ChainModel", "JumpModel", "PluginModel"))),
+            "query": _ref("Query"),
+        },
+        {
+            "name": _TEXT,
+            "labels": _names_to(_TEXT),
+            "method": _ref("Method"),
+            "stop": _ref("Stop"),
+            "confidence": _SHARE,
+            "seed": {"type": "integer", "minimum": 0, "maximum": 2**53 - 1},
+        },
+    ),
+    "Refinement": _record({"stop": _ref("Stop")}),
+}
+
+
+def request_body(component: str) -> Schema:
+    """For a route's `openapi_extra`."""
+    example = examples()["ou"] if component == "JobDocument" else {"stop": {"relative_error": 0.01}}
+    content = {"application/json": {"schema": _ref(component), "example": example}}
+    return {"requestBody": {"required": True, "content": content}}

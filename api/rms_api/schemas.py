@@ -1,0 +1,134 @@
+"""The shapes of answers, for the OpenAPI document. Tests hold real answers to them."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Object = dict[str, Any]
+
+
+class Notice(BaseModel):
+    code: str = Field(description="Stable, for programs.")
+    message: str = Field(description="What was seen, and what to change.")
+
+
+class Progress(BaseModel):
+    stage: str = Field(description="queued, warm_up, pilot, learning, estimating or done.")
+    fraction: float = Field(ge=0, le=1)
+    estimate: float | None
+    relative_error: float | None
+    eta_seconds: float | None = Field(
+        description="Running time left, if the job keeps its share of the workers."
+    )
+
+
+class Cost(BaseModel):
+    steps: int = Field(description="Every step of every walker in every stage.")
+    cpu_seconds: float
+    wall_seconds: float = Field(description="Running time: time in the queue is left out.")
+
+
+class Result(BaseModel):
+    estimate: float
+    relative_error: float | None = Field(description="Standard error over estimate.")
+    interval: list[float] = Field(min_length=2, max_length=2)
+    confidence: float
+    verdict: Literal["trusted", "doubtful", "bound_only"]
+    warnings: list[Notice]
+    stopped_by: Literal["relative_error", "max_steps", "max_seconds", "replicas", "cancelled"]
+    cost: Cost
+    method: Object = Field(description="Every automatic choice, resolved.")
+    seed: int
+    engine_version: str
+
+
+class Job(BaseModel):
+    id: str
+    status: Status
+    owner: str | None = Field(description="The name of the key that submitted it.")
+    job: Object = Field(description="The job as submitted, with its seed.")
+    refines: str | None = Field(description="The id of the job whose work this one goes on from.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    progress: Progress
+    result: Result | None
+    error: Notice | None
+
+
+class JobPage(BaseModel):
+    items: list[Job]
+    next_cursor: str | None
+
+
+class Validation(BaseModel):
+    valid: Literal[True]
+    job: Object = Field(
+        description="The job as it would be stored. A seed that was absent is drawn anew each time."
+    )
+
+
+class Diagnostics(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    recurrence: Object | None = None
+    pilot: Object | None = None
+    levels: list[Object] | None = None
+    time_in_event: Object | None = None
+    replicas: Object | None = None
+    independence: Object | None = None
+    origins: Object | None = None
+    efficiency: Object | None = None
+    tail: list[Object] | None = None
+
+
+class Example(BaseModel):
+    name: str
+    job: Object
+
+
+class Examples(BaseModel):
+    items: list[Example]
+
+
+class Plugin(BaseModel):
+    name: str
+    description: str | None = None
+    state: dict[str, float] | None = None
+    parameters: dict[str, float] | None = None
+    time_step: float | None = None
+    error: str | None = None
+
+
+class Plugins(BaseModel):
+    items: list[Plugin]
+
+
+class Health(BaseModel):
+    status: Literal["alive"]
+
+
+class Readiness(BaseModel):
+    status: Literal["ready"]
+    database: bool
+    broker: bool
+    workers: int
+
+
+class Fault(BaseModel):
+    field: str = Field(description="A path such as `model.drift.x`; empty for the body as a whole.")
+    message: str
+    position: int | None = Field(description="The character of the field's expression, from 0.")
+
+
+class Problem(BaseModel):
+    """An RFC 9457 problem document."""
+
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="Stable, for programs.")
+    detail: str
+    errors: list[Fault] = []

@@ -1,0 +1,84 @@
+"""`rms serve`, and the parts that it runs."""
+
+import os
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rms_cli.service.options import Data, Host, Port, SetupError, Workers, database_url, plain_failures
+
+if TYPE_CHECKING:
+    from rms_worker.settings import Settings
+
+_BROKER_SCHEMES = ("redis://", "rediss://", "redis+socket://")
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data: Data = None,
+    workers: Workers = None,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Also submit an example and print its result.")
+    ] = False,
+) -> None:
+    """Run the API, the broker, the workers and the database in one."""
+    with plain_failures():
+        from rms_cli.service.serving import serve_all
+
+        serve_all(host, port, data, workers or _cores(), demo=demo)
+
+
+def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the HTTP API, on RMS_DATABASE_URL and RMS_BROKER_URL."""
+    with plain_failures():
+        from rms_api.app import run_api
+
+        from rms_cli.service.listening import listen, warn_if_closed_to_others
+
+        settings = _settings_of_a_part()
+        warn_if_closed_to_others(host, settings.database_url)
+        run_api(settings, listen(host, port))
+
+
+def worker(workers: Workers = None) -> None:
+    """Run worker processes, on RMS_DATABASE_URL and RMS_BROKER_URL."""
+    with plain_failures():
+        _settings_of_a_part()
+        from rms_worker.main import run_worker
+
+        run_worker(workers or _cores())
+
+
+def migrate(data: Data = None) -> None:
+    """Create the database's tables, or upgrade them to this release."""
+    with plain_failures():
+        from rms_store import schema
+        from rms_store.database import Database
+
+        with closing(Database(database_url(data))) as database:
+            schema.migrate(database)
+        typer.echo(f"The database {database.name} is up to date.")
+
+
+def _settings_of_a_part() -> "Settings":
+    from rms_worker.logs import configure_logs
+    from rms_worker.settings import Settings
+
+    from rms_store.database import Database
+    from rms_store.schema import require_current
+
+    settings = Settings()
+    if not settings.database_url or not settings.broker_url:
+        raise SetupError("Set RMS_DATABASE_URL and RMS_BROKER_URL, or use `rms serve`, which needs neither.")
+    if not settings.broker_url.startswith(_BROKER_SCHEMES):
+        raise SetupError(f"RMS_BROKER_URL must begin with one of {', '.join(_BROKER_SCHEMES)}")
+    configure_logs(settings)
+    with closing(Database(settings.database_url)) as database:
+        require_current(database)
+    return settings
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

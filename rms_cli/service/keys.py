@@ -1,0 +1,83 @@
+"""`rms keys`. It writes to the database, so a running server sees each change at its next request."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rms_cli.service.options import Data, SetupError, database_url, plain_failures
+
+if TYPE_CHECKING:
+    from rms_store.database import Database
+
+app = typer.Typer(help="Create, list and revoke access keys.", no_args_is_help=True)
+
+Name = Annotated[str, typer.Argument(help="The key's user. Jobs belong to this name.")]
+_NAME = re.compile(r"\w(?:[\w .@+-]{0,98}[\w.@+-])?")
+
+
+@app.command()
+def create(
+    name: Name,
+    admin: Annotated[
+        bool, typer.Option("--admin", help="The key sees and controls everyone's jobs.")
+    ] = False,
+    data: Data = None,
+) -> None:
+    """Print a new key. It is shown only this once."""
+    from rms_store.keys import NameTakenError, create_key
+
+    with _opened(data) as database:
+        if not _NAME.fullmatch(name):
+            raise SetupError("A name is a letter or digit, then up to 99 more, spaces or . _ @ + -")
+        try:
+            typer.echo(create_key(database, name, admin=admin))
+        except NameTakenError:
+            raise SetupError(
+                f"{name} has a key. To replace it, revoke it first; the jobs stay theirs."
+            ) from None
+
+
+@app.command("list")
+def list_(data: Data = None) -> None:
+    """List the keys' names. The keys themselves are not stored."""
+    from rms_store.keys import list_keys
+
+    with _opened(data) as database:
+        keys = list_keys(database)
+    if not keys:
+        typer.echo("There are no keys, so only this machine is served.", err=True)
+    width = max((len(key.name) for key in keys), default=0)
+    for key in keys:
+        revoked = f"  revoked {_day(key.revoked_at)}" if key.revoked_at else ""
+        role = "admin" if key.admin else "user "
+        typer.echo(f"{key.name:{width}}  {role}  created {_day(key.created_at)}{revoked}")
+
+
+@app.command()
+def revoke(name: Name, data: Data = None) -> None:
+    """Make a key useless at once. Its jobs are kept, and those unfinished go on."""
+    from rms_store.keys import revoke_key
+
+    with _opened(data) as database:
+        if not _NAME.fullmatch(name) or not revoke_key(database, name):
+            raise SetupError("No key of that name is in force. `rms keys list` shows the names.")
+    typer.echo(f"Revoked the key of {name}.")
+
+
+@contextmanager
+def _opened(data: Path | None) -> Iterator["Database"]:
+    from rms_store.database import Database
+    from rms_store.schema import require_current
+
+    with plain_failures(), closing(Database(database_url(data))) as database:
+        require_current(database, create=True)
+        yield database
+
+
+def _day(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d}"

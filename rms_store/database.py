@@ -1,0 +1,160 @@
+"""Connections and transactions, with the differences between SQLite and PostgreSQL kept in one place."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy.dialects import postgresql, sqlite
+
+_LOCK_TIMEOUT_SECONDS = 15
+_POSTGRES_DISK_FULL = "53100"
+
+
+class StoreError(RuntimeError):
+    """The database cannot be used. The message says why, and holds no password."""
+
+
+class UnavailableError(StoreError):
+    """The database does not answer now, and may later."""
+
+
+class DiskFullError(UnavailableError):
+    """The transaction was rolled back for lack of space."""
+
+
+class Database:
+    """A pool of connections, safe to share between threads.
+
+    Without `durable`, a power cut may undo SQLite's last commits, though never corrupt it. That suits
+    workers, whose work can be done again.
+    """
+
+    def __init__(self, url: str, *, durable: bool = True) -> None:
+        address = _parse(url)
+        self.name = address.set(query={}).render_as_string(hide_password=True)
+        self.is_sqlite = address.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(address, durable) if self.is_sqlite else _postgres_engine(address)
+        self._sqlite_writer = threading.Lock()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A connection on which each statement sees what is committed when it starts."""
+        with self._plain_errors(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction. In SQLite it is the only writer; in PostgreSQL it must lock what it reads."""
+        if not self.is_sqlite:
+            with self._plain_errors(), self.engine.begin() as connection:
+                yield connection
+            return
+        # Threads queue here, since SQLite's own wait for its lock is a sleep that grows.
+        if not self._sqlite_writer.acquire(timeout=_LOCK_TIMEOUT_SECONDS):
+            raise UnavailableError("The database is locked by a long write.")
+        try:
+            with self._plain_errors(), self.engine.begin() as connection:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        finally:
+            self._sqlite_writer.release()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except exc.TimeoutError as error:
+            raise UnavailableError("The database is too busy to answer.") from error
+        except exc.DBAPIError as error:
+            sqlite_code = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
+            if (
+                sqlite_code == sqlite3.SQLITE_FULL
+                or getattr(error.orig, "sqlstate", "") == _POSTGRES_DISK_FULL
+            ):
+                message = "The database's disk is full. Nothing is lost: free some space, and work goes on."
+                raise DiskFullError(message) from error
+            if sqlite_code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+                raise StoreError(f"{self.name} is damaged, or is no database: restore a backup.") from error
+            if isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated:
+                reason = str(error.orig).partition("\n")[0]
+                hint = " (is its disk full?)" if sqlite_code == sqlite3.SQLITE_IOERR else ""
+                raise UnavailableError(f"The database {self.name} cannot be used: {reason}{hint}") from error
+            raise
+
+
+def now(connection: Connection) -> float:
+    """The database's time, so that workers on other hosts need no agreeing clocks."""
+    if connection.dialect.name == "sqlite":
+        return time.time()
+    return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
+
+
+def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that can say what to do on a conflict."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def _parse(url: str) -> URL:
+    try:
+        address = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        address = URL.create("unknown")
+    if address.get_backend_name() in ("postgres", "postgresql"):
+        return address.set(drivername="postgresql+psycopg")
+    if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
+        return address
+    raise StoreError("RMS_DATABASE_URL must be postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE.")
+
+
+def _sqlite_engine(address: URL, durable: bool) -> Engine:
+    engine = create_engine(
+        address,
+        # The driver must begin no transaction of its own: `writing` takes the write lock before it reads.
+        connect_args={"timeout": _LOCK_TIMEOUT_SECONDS, "isolation_level": None},
+        pool_size=10,
+        max_overflow=40,
+        pool_use_lifo=True,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _record: Any) -> None:
+        connection.executescript(f"""
+            PRAGMA journal_mode = WAL;
+            PRAGMA synchronous = {"FULL" if durable else "NORMAL"};
+            PRAGMA foreign_keys = ON;
+            PRAGMA secure_delete = OFF;
+            PRAGMA wal_autocheckpoint = 4000;
+            PRAGMA journal_size_limit = {64 * 2**20};
+        """)
+
+    return engine
+
+
+def _postgres_engine(address: URL) -> Engine:
+    engine = create_engine(
+        address,
+        connect_args={"connect_timeout": 5, "tcp_user_timeout": 15_000, "keepalives_idle": 10},
+        pool_size=10,
+        max_overflow=10,
+        pool_timeout=_LOCK_TIMEOUT_SECONDS,
+        pool_use_lifo=True,
+        pool_pre_ping=True,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        # A process frozen inside a transaction must lose its locks.
+        connection.execute("SET idle_in_transaction_session_timeout = '10s'")
+        connection.execute(f"SET lock_timeout = '{_LOCK_TIMEOUT_SECONDS}s'")
+        connection.commit()
+
+    return engine

@@ -1,0 +1,198 @@
+"""Jobs as users see them: submit, find, list and delete. An `owner` of None means anyone's."""
+
+import hashlib
+import secrets
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, Select, bindparam, delete, exists, func, insert, literal, select
+
+from rms_store.database import Database, now, upsert
+from rms_store.runs import open_run
+from rms_store.tables import diagnostics, jobs, labels, owners, plan_states, runs
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    """`progress` is as of the start of the wave, of whose `wave_size` chunks `chunks_done` are in."""
+
+    number: int
+    id: str
+    owner: str
+    status: str
+    created_at: float
+    started_at: float | None
+    finished_at: float | None
+    refines: str | None
+    progress: dict[str, Any]
+    stages: list[tuple[int, str]]
+    result: dict[str, Any] | None
+    error: dict[str, str] | None
+    document: dict[str, Any]
+    revision: int
+    wave_size: int
+    chunks_done: int
+    seconds: float
+
+    @property
+    def ended(self) -> bool:
+        return self.finished_at is not None
+
+
+@dataclass(frozen=True)
+class Submission:
+    """`request_digest` tells a repeat of the request with this `idempotency_key` from another request."""
+
+    owner: str
+    document: dict[str, Any]
+    max_seconds: float
+    labels: Mapping[str, str] = field(default_factory=dict)
+    uses_plugin: bool = False
+    refines: StoredJob | None = None
+    idempotency_key: str | None = None
+    request_digest: str | None = None
+
+
+class TooManyJobsError(Exception):
+    """The owner has as many unfinished jobs as are allowed."""
+
+
+class KeyReusedError(Exception):
+    """The idempotency key came before, with another request."""
+
+
+_REVISION = (jobs.c.revision + func.coalesce(runs.c.chunks_done, 0)).label("revision")
+_JOBS: Select[*tuple[Any, ...]] = select(
+    *jobs.c["number", "id", "owner", "status", "created_at", "started_at", "finished_at", "refines"],
+    *jobs.c["progress", "stages", "result", "error", "document"],
+    _REVISION,
+    *(func.coalesce(column, 0) for column in runs.c["wave_size", "chunks_done", "seconds"]),
+).select_from(jobs.outerjoin(runs))
+_JOB_BY_ID = _JOBS.where(jobs.c.id == bindparam("id"))
+_AMONG_NUMBERS = jobs.c.number.in_(bindparam("numbers", expanding=True))
+_JOBS_BY_NUMBER = _JOBS.where(_AMONG_NUMBERS)
+_REVISIONS = select(jobs.c.number, _REVISION).select_from(jobs.outerjoin(runs)).where(_AMONG_NUMBERS)
+
+
+def submit_job(database: Database, submission: Submission, max_unfinished: int) -> tuple[StoredJob, bool]:
+    """The job, and whether it is new: a repeated request gets the job that it made the first time."""
+    with database.writing() as connection:
+        # Writing the owner's row makes their submissions take turns, so the checks below hold.
+        owner = upsert(connection, owners).values(name=submission.owner, served=0)
+        connection.execute(
+            owner.on_conflict_do_update(index_elements=["name"], set_={"served": owners.c.served})
+        )
+        earlier = _earlier_job_id(connection, submission)
+        if earlier is None:
+            unfinished = select(func.count()).where(runs.c.owner == submission.owner)
+            if connection.execute(unfinished).scalar_one() >= max_unfinished:
+                raise TooManyJobsError
+        job_id = earlier or _insert(connection, submission)
+        return StoredJob(*connection.execute(_JOB_BY_ID, {"id": job_id}).one()), earlier is None
+
+
+def find_job(database: Database, job_id: str, owner: str | None = None) -> StoredJob | None:
+    with database.reading() as connection:
+        row = connection.execute(_JOB_BY_ID, {"id": job_id}).first()
+    return StoredJob(*row) if row and owner in (None, row.owner) else None
+
+
+def changed_jobs(database: Database, revisions: Mapping[int, int]) -> dict[int, StoredJob | None]:
+    """By number, the jobs that are no longer at the given revision; None for one that was deleted."""
+    with database.reading() as connection:
+        current = dict(connection.execute(_REVISIONS, {"numbers": list(revisions)}).all())
+        changed = [number for number, revision in revisions.items() if current.get(number) != revision]
+        rows = connection.execute(_JOBS_BY_NUMBER, {"numbers": changed}).all() if changed else []
+    return dict.fromkeys(changed) | {row.number: StoredJob(*row) for row in rows}
+
+
+def list_jobs(
+    database: Database,
+    owner: str | None,
+    *,
+    limit: int,
+    status: str | None = None,
+    with_labels: Collection[str] = (),
+    before: int | None = None,
+) -> Sequence[StoredJob]:
+    """Newest first, from the job number `before` down. A label is `key` or `key=value`."""
+    digests = [_label_digest(label) for label in with_labels]
+    query, walked, number = _JOBS, jobs, jobs.c.number
+    # Walk the index likely to skip the fewest rows: a label's, unless the status is a rare one.
+    if digests and status in (None, "succeeded"):
+        query = query.join(labels, labels.c.job_number == jobs.c.number).where(
+            labels.c.digest == digests.pop(0)
+        )
+        walked, number = labels, labels.c.job_number
+    for digest in digests:
+        other = labels.alias()
+        query = query.where(exists().where(other.c.job_number == jobs.c.number, other.c.digest == digest))
+    if owner is not None:
+        query = query.where(walked.c.owner == owner)
+    if status is not None:
+        query = query.where(jobs.c.status == status)
+    if before is not None:
+        query = query.where(number < before)
+    with database.reading() as connection:
+        return [StoredJob(*row) for row in connection.execute(query.order_by(number.desc()).limit(limit))]
+
+
+def read_diagnostics(database: Database, number: int) -> dict[str, Any]:
+    with database.reading() as connection:
+        return connection.scalar(select(diagnostics.c.body).where(diagnostics.c.job_number == number)) or {}
+
+
+def delete_ended_job(database: Database, number: int) -> None:
+    with database.writing() as connection:
+        connection.execute(delete(jobs).where(jobs.c.number == number, jobs.c.finished_at.is_not(None)))
+
+
+def delete_old_jobs(database: Database, kept_seconds: float, limit: int) -> int:
+    """Delete up to `limit` jobs that ended longer ago than they are kept. Returns how many."""
+    with database.writing() as connection:
+        old = select(jobs.c.number).where(jobs.c.finished_at < now(connection) - kept_seconds).limit(limit)
+        return connection.execute(delete(jobs).where(jobs.c.number.in_(old))).rowcount
+
+
+def _earlier_job_id(connection: Connection, submission: Submission) -> str | None:
+    if submission.idempotency_key is None:
+        return None
+    same_key = (jobs.c.owner == submission.owner, jobs.c.idempotency_key == submission.idempotency_key)
+    earlier = connection.execute(select(jobs.c.id, jobs.c.request_digest).where(*same_key)).first()
+    if earlier and earlier.request_digest != submission.request_digest:
+        raise KeyReusedError
+    return earlier.id if earlier else None
+
+
+def _insert(connection: Connection, submission: Submission) -> str:
+    job_id = secrets.token_hex(8)
+    row = {
+        "id": job_id,
+        "owner": submission.owner,
+        "status": "queued",
+        "created_at": now(connection),
+        "refines": submission.refines and submission.refines.id,
+        "idempotency_key": submission.idempotency_key,
+        "request_digest": submission.request_digest,
+        "revision": 1,
+        "progress": {"stage": "queued", "fraction": 0.0, "fraction_after": 0.0},
+        "stages": [],
+        "document": submission.document,
+    }
+    number = connection.execute(insert(jobs).returning(jobs.c.number), row).scalar_one()
+    if texts := {text for key, value in submission.labels.items() for text in (key, f"{key}={value}")}:
+        rows = [
+            {"job_number": number, "digest": _label_digest(text), "owner": submission.owner} for text in texts
+        ]
+        connection.execute(insert(labels), rows)
+    if submission.refines:
+        earlier = plan_states.c.job_number == submission.refines.number
+        copy = select(literal(number), plan_states.c.state).where(earlier)
+        connection.execute(insert(plan_states).from_select(["job_number", "state"], copy))
+    open_run(connection, number, submission.owner, submission.max_seconds, uses_plugin=submission.uses_plugin)
+    return job_id
+
+
+def _label_digest(label: str) -> str:
+    return hashlib.blake2b(label.encode(errors="surrogatepass"), digest_size=16).hexdigest()

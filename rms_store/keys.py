@@ -1,0 +1,67 @@
+"""Access keys. Only a digest is stored; keys are 256 random bits, so a fast hash is enough.
+
+A key's name is its user. Revoking a key and creating another of that name keeps the user's jobs.
+"""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+
+from sqlalchemy import exc, exists, insert, select, update
+
+from rms_store.database import Database, now
+from rms_store.tables import access_keys
+
+_COLUMNS = (access_keys.c.name, access_keys.c.admin, access_keys.c.created_at, access_keys.c.revoked_at)
+_IN_FORCE = access_keys.c.revoked_at.is_(None)
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    admin: bool
+    created_at: float
+    revoked_at: float | None
+
+
+class NameTakenError(ValueError):
+    """A key of that name is in force."""
+
+
+def create_key(database: Database, name: str, *, admin: bool = False) -> str:
+    secret = f"rms_{secrets.token_urlsafe(32)}"
+    try:
+        with database.writing() as connection:
+            row = {"digest": _digest(secret), "name": name, "admin": admin, "created_at": now(connection)}
+            connection.execute(insert(access_keys), row)
+    except exc.IntegrityError as error:
+        raise NameTakenError(name) from error
+    return secret
+
+
+def revoke_key(database: Database, name: str) -> bool:
+    with database.writing() as connection:
+        revoke = update(access_keys).where(access_keys.c.name == name, _IN_FORCE)
+        return connection.execute(revoke.values(revoked_at=now(connection))).rowcount > 0
+
+
+def list_keys(database: Database) -> list[Key]:
+    with database.reading() as connection:
+        return [Key(*row) for row in connection.execute(select(*_COLUMNS).order_by(access_keys.c.created_at))]
+
+
+def find_key(database: Database, secret: str) -> Key | None:
+    with database.reading() as connection:
+        query = select(*_COLUMNS).where(access_keys.c.digest == _digest(secret), _IN_FORCE)
+        row = connection.execute(query).first()
+    return Key(*row) if row else None
+
+
+def has_keys(database: Database) -> bool:
+    """Revoked keys count: revoking the last key must not open the server."""
+    with database.reading() as connection:
+        return bool(connection.scalar(select(exists().select_from(access_keys))))
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()

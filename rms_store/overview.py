@@ -1,0 +1,34 @@
+"""Counts for readiness and metrics."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import func, select
+
+from rms_store.database import Database, now
+from rms_store.slots import LEASE_SECONDS
+from rms_store.tables import jobs, slots, tasks
+
+
+@dataclass(frozen=True)
+class Overview:
+    jobs_by_status: dict[str, int]
+    tasks_waiting: int
+    tasks_running: int
+    oldest_queued_seconds: float
+
+
+def count_live_slots(database: Database) -> int:
+    with database.reading() as connection:
+        live = slots.c.seen_at > now(connection) - LEASE_SECONDS
+        return connection.execute(select(func.count()).where(live)).scalar_one()
+
+
+def read_overview(database: Database) -> Overview:
+    with database.reading() as connection:
+        by_status = dict(
+            connection.execute(select(jobs.c.status, func.count()).group_by(jobs.c.status)).all()
+        )
+        total, running = connection.execute(select(func.count(), func.count(tasks.c.slot_id))).one()
+        oldest = connection.scalar(select(func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
+        waited = 0.0 if oldest is None else now(connection) - oldest
+    return Overview(by_status, total - running, running, waited)

@@ -1,0 +1,105 @@
+"""Putting work back after a process, a worker or a whole engine version is gone.
+
+A task whose process is lost gets strikes, and its job fails at `STRIKES_TO_FAIL`. Any finished chunk of the
+job wipes them, so only a task that is lost again and again, with nothing gained in between, is taken for
+the cause.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import delete, exists, select, update
+
+from rms_store.database import Database, now
+from rms_store.runs import ADVANCE, add_tasks, close_run, lock_run, update_job, update_run
+from rms_store.slots import LEASE_SECONDS
+from rms_store.tables import chunks, diagnostics, jobs, plan_states, runs, slots, tasks
+
+STRIKES_TO_FAIL = 12
+_PLUGIN_CRASH_STRIKES = 4
+
+Cause = Literal["given_back", "lease_expired", "process_died"]
+
+
+@dataclass(frozen=True)
+class Released:
+    job_id: str
+    job_failed: bool
+
+
+def release_task(database: Database, slot_id: str, cause: Cause) -> Released | None:
+    """Offer the slot's task again, if it holds one."""
+    held = tasks.c.slot_id == slot_id
+    with database.writing() as connection:
+        number = connection.scalar(select(tasks.c.job_number).where(held))
+        if number is None or (run := lock_run(connection, number)) is None:
+            return None
+        if cause == "lease_expired":
+            seen_at = connection.execute(select(slots.c.seen_at).where(slots.c.id == slot_id)).scalar_one()
+            if seen_at >= now(connection) - LEASE_SECONDS:
+                return None
+        suspect = cause == "process_died" and run.uses_plugin
+        added = 0 if cause == "given_back" else _PLUGIN_CRASH_STRIKES if suspect else 1
+        release = update(tasks).where(held, tasks.c.job_number == number)
+        strikes = connection.scalar(
+            release.values(slot_id=None, strikes=tasks.c.strikes + added).returning(tasks.c.strikes)
+        )
+        if strikes is None:
+            return None
+        failed = strikes >= STRIKES_TO_FAIL
+        if failed:
+            close_run(connection, run, "failed", error=_crash_error(run.uses_plugin))
+        elif added:
+            update_run(connection, run, on_trial=True)
+        return Released(
+            connection.execute(select(jobs.c.id).where(jobs.c.number == number)).scalar_one(), failed
+        )
+
+
+def restart_stranded_jobs(database: Database, engine_version: str) -> list[str]:
+    """Start over the jobs begun by another engine version that no live worker has. Returns their ids."""
+    with database.reading() as connection:
+        alive = exists().where(
+            slots.c.engine_version == runs.c.engine_version, slots.c.seen_at > now(connection) - LEASE_SECONDS
+        )
+        job_id = select(jobs.c.id).where(jobs.c.number == runs.c.job_number).scalar_subquery()
+        query = select(runs.c.job_number, runs.c.wave, job_id).where(
+            runs.c.engine_version != engine_version, ~alive
+        )
+        stranded = connection.execute(query).all()
+    return [job_id for number, wave, job_id in stranded if _restart(database, number, wave)]
+
+
+def _restart(database: Database, number: int, wave: int) -> bool:
+    with database.writing() as connection:
+        run = lock_run(connection, number)
+        if run is None or run.wave != wave:
+            return False
+        for table in (tasks, chunks, plan_states, diagnostics):
+            connection.execute(delete(table).where(table.c.job_number == number))
+        add_tasks(connection, number, [ADVANCE])
+        progress = {"stage": "queued", "fraction": 0.0, "fraction_after": 0.0}
+        update_job(connection, run, None, status="queued", progress=progress)
+        update_run(
+            connection,
+            run,
+            engine_version=None,
+            stopping="cancelled" if run.stopping == "cancelled" else None,
+            wave=wave + 1,
+            wave_size=0,
+            chunks_done=0,
+            seconds=0,
+        )
+        return True
+
+
+def _crash_error(uses_plugin: bool) -> dict[str, str]:
+    remedy = (
+        "The plugin probably exits, crashes or runs out of memory: try the job with `rms run` to see why."
+        if uses_plugin
+        else "It may need more memory than the workers have: ask the operator, or use a smaller model."
+    )
+    return {
+        "code": "worker_crashed",
+        "message": f"The process running this job died again and again. {remedy}",
+    }

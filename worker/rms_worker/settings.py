@@ -1,0 +1,49 @@
+"""What the operator can set. Each field is read from the environment variable `RMS_<FIELD>`."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from rms_engine.spec import Limits
+
+_DEFAULT = Limits()
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="RMS_", env_ignore_empty=True, allow_inf_nan=False)
+
+    database_url: str = Field(default="", repr=False)
+    broker_url: str = Field(default="", repr=False)
+
+    # Read by the API.
+    max_body_bytes: PositiveInt = 2**20
+    max_variables: PositiveInt = _DEFAULT.variables
+    max_transitions: PositiveInt = _DEFAULT.transitions
+    max_expression_characters: PositiveInt = _DEFAULT.expression_characters
+    max_nesting: PositiveInt = _DEFAULT.nesting
+    max_substeps: PositiveInt = _DEFAULT.substeps
+    max_noises: PositiveInt = _DEFAULT.noises
+    max_nodes: PositiveInt = _DEFAULT.nodes
+    max_unfinished_jobs: PositiveInt = 1000
+    max_job_seconds: PositiveFloat | None = None
+
+    # Read by workers.
+    keep_days: PositiveFloat | None = None
+    max_plugin_seconds: PositiveFloat = 60.0
+    max_process_mb: PositiveInt = 400
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            variables=self.max_variables,
+            transitions=self.max_transitions,
+            expression_characters=self.max_expression_characters,
+            nesting=self.max_nesting,
+            substeps=self.max_substeps,
+            noises=self.max_noises,
+            nodes=self.max_nodes,
+        )
