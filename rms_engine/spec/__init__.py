@@ -2,7 +2,17 @@
 
 from rms_engine.spec.job import Job
 from rms_engine.spec.limits import NO_LIMITS, Limits
-from rms_engine.spec.parsing import parse_job, refined_document
+from rms_engine.spec.parsing import SEEDS, parse_job, read_seed, refined_document
 from rms_engine.spec.reading import read_document, read_file
 
-__all__ = ["NO_LIMITS", "Job", "Limits", "parse_job", "read_document", "read_file", "refined_document"]
+__all__ = [
+    "NO_LIMITS",
+    "SEEDS",
+    "Job",
+    "Limits",
+    "parse_job",
+    "read_document",
+    "read_file",
+    "read_seed",
+    "refined_document",
+]

@@ -44,7 +44,7 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
     with faults.gather():
         confidence = root["confidence"].share(0.95) if root["confidence"].given else Job.confidence
     with faults.gather():
-        seed = root["seed"].count(0, SEEDS - 1) if root["seed"].given else secrets.randbelow(SEEDS)
+        seed = read_seed(plain)
     with faults.gather():
         name = root["name"].text(LONGEST_NAME) if root["name"].given else None
     with faults.gather():
@@ -56,6 +56,12 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
     if labels:
         plain["labels"].update(labels)
     return Job(plain, model, query, method, stop, seed, confidence, name, labels)
+
+
+def read_seed(document: Mapping[str, Any]) -> int:
+    """The job's seed, or a fresh one if it has none."""
+    seed = Field("seed", document.get("seed"))
+    return seed.count(0, SEEDS - 1) if seed.given else secrets.randbelow(SEEDS)
 
 
 def refined_document(document: Mapping[str, Any], stop: object) -> dict[str, Any]:

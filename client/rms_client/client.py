@@ -1,0 +1,98 @@
+"""The client: submits jobs and finds them again."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Self
+
+from rms_client.job import DEFAULT_WAIT, Job, create_job, encode, job_path
+from rms_client.result import Result
+from rms_client.transport import Deadline, Transport
+
+Spec = Mapping[str, Any] | str | os.PathLike[str]
+
+_DEFAULT_SERVER = "http://127.0.0.1:8000"
+_REQUESTS_AT_ONCE = 8
+_PAGE = 100
+
+
+class Client:
+    """`server` and `api_key` default to RMS_SERVER and RMS_API_KEY. Threads may share one client.
+
+    `timeout` is for one request. While the server is away or busy, a request is retried for `retry_seconds`.
+    """
+
+    def __init__(
+        self,
+        server: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 30.0,
+        retry_seconds: float = 60.0,
+    ) -> None:
+        server = server or os.environ.get("RMS_SERVER") or _DEFAULT_SERVER
+        api_key = api_key or os.environ.get("RMS_API_KEY", "")
+        self._transport = Transport(server.strip(), api_key.strip(), timeout, retry_seconds)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Client({self._transport.server!r})"
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def submit(self, spec: Spec, *, idempotency_key: str | None = None) -> Job:
+        """Starts a job, given as a dict or as the path of a JSON file. Raises `InvalidJobError`.
+
+        Retries never make a second job. Give your own `idempotency_key` to extend that to another process.
+        """
+        return create_job(self._transport, "/v1/jobs", _body(spec), idempotency_key)
+
+    def submit_many(self, specs: Iterable[Spec], *, timeout: float | None = DEFAULT_WAIT) -> list[Job]:
+        """Starts all the jobs, in order, or none if one is invalid.
+
+        Beyond the server's limit of unfinished jobs, it waits for room, for up to `timeout` seconds.
+        """
+        bodies = [_body(spec) for spec in specs]
+        deadline = Deadline(timeout)
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+            list(threads.map(self._validate, bodies))
+        return [create_job(self._transport, "/v1/jobs", body, deadline=deadline) for body in bodies]
+
+    def estimate(self, spec: Spec, *, timeout: float | None = DEFAULT_WAIT) -> Result:
+        """Submits the job and waits for its result."""
+        return self.submit(spec).wait(timeout)
+
+    def validate(self, spec: Spec) -> None:
+        """Raises `InvalidJobError` unless the server would accept the job."""
+        self._validate(_body(spec))
+
+    def job(self, job_id: str) -> Job:
+        return Job(self._transport, self._transport.json("GET", job_path(job_id)))
+
+    def jobs(self, *, status: str | None = None, labels: Mapping[str, str] | None = None) -> Iterator[Job]:
+        """Your jobs, newest first. Pages are fetched as they are needed."""
+        query: dict[str, Any] = {"limit": _PAGE, "label": [f"{k}={v}" for k, v in (labels or {}).items()]}
+        if status:
+            query["status"] = status
+        while True:
+            page = self._transport.json("GET", "/v1/jobs", params=query)
+            yield from (Job(self._transport, item) for item in page["items"])
+            if not page["next_cursor"]:
+                return
+            query["cursor"] = page["next_cursor"]
+
+    def _validate(self, body: bytes) -> None:
+        self._transport.send(
+            "POST", "/v1/validate", content=body, headers={"Content-Type": "application/json"}
+        )
+
+
+def _body(spec: Spec) -> bytes:
+    return Path(spec).read_bytes() if isinstance(spec, str | os.PathLike) else encode(spec)

@@ -1,0 +1,50 @@
+"""A job's answer. It reads like the engine's own, which the client, installed alone, cannot import."""
+
+from html import escape
+from typing import Any
+
+
+class Result(dict[str, Any]):
+    """A job's `result`. Its keys are attributes too: `result.estimate` is `result["estimate"]`."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"A result has no {name!r}. It has {', '.join(self)}.")
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<15} {text}" for label, text in summary(self))
+
+    def _repr_html_(self) -> str:
+        return html_table(summary(self))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+
+def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
+    """A label and a line of text for each thing that a reader wants to know."""
+    low, high = result["interval"]
+    error, cost = result["relative_error"], result["cost"]
+    digits = 3 if error is None or error >= 0.003 else 5
+    answer = f"{result['estimate']:.{digits}e}" + ("" if error is None else f" ± {100 * error:.2g}%")
+    return [
+        ("estimate", f"below {high:.1e}" if result["verdict"] == "bound_only" else answer),
+        (f"{100 * result['confidence']:.10g}% interval", f"{low:.{digits}e} to {high:.{digits}e}"),
+        ("verdict", result["verdict"]),
+        *(("warning", f"{warning['message']} ({warning['code']})") for warning in result["warnings"]),
+        ("stopped by", result["stopped_by"]),
+        ("cost", f"{cost['steps']:,} steps in {cost['wall_seconds']:.1f} s"),
+        ("seed", str(result["seed"])),
+    ]
+
+
+def html_table(rows: list[tuple[str, str]]) -> str:
+    row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'.format
+    return f"<table>{''.join(row(label, escape(text)) for label, text in rows)}</table>"

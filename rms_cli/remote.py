@@ -1,0 +1,184 @@
+"""The commands that talk to a server."""
+
+import json
+from contextlib import suppress
+from datetime import datetime
+from itertools import islice
+from typing import Annotated
+
+import typer
+from rms_client import Job, JobFailedError, WaitTimeoutError
+
+from rms_cli.display import print_fields, print_json, print_message, print_table, result_fields, short_answer
+from rms_cli.errors import FAILED, INTERRUPTED, CommandError
+from rms_cli.options import (
+    JobFile,
+    JobId,
+    SaveTo,
+    Seed,
+    Server,
+    Settings,
+    check_writable,
+    connect,
+    load_job,
+    split_pair,
+)
+from rms_cli.progress import progress_bar
+
+AsJson = Annotated[bool, typer.Option("--json", help="Prints the server's JSON.")]
+
+_CANCEL_SECONDS = 10
+
+
+def register(app: typer.Typer) -> None:
+    for command in (submit, jobs, show, watch, cancel, refine):
+        app.command(rich_help_panel="Talk to a server")(command)
+
+
+def submit(
+    file: JobFile,
+    server: Server = None,
+    as_json: AsJson = False,
+    wait: Annotated[bool, typer.Option(help="With --no-wait, prints the job's id and returns.")] = True,
+    seed: Seed = None,
+    settings: Settings = None,
+) -> None:
+    """Send a job to a server, and wait for its result."""
+    document = load_job(file, seed, settings)
+    with connect(server) as client:
+        job = client.submit(document)
+        if wait:
+            print_message(f"Submitted job {job.id}")
+            _follow(job, as_json)
+        elif as_json:
+            print_json(job.to_dict())
+        else:
+            print(job.id)
+
+
+def jobs(
+    server: Server = None,
+    status: Annotated[
+        str | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")
+    ] = None,
+    label: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="May be repeated.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, help="The most to list.")] = 20,
+    as_json: AsJson = False,
+) -> None:
+    """List your jobs, newest first."""
+    labels = dict(split_pair(pair, "--label") for pair in label or ())
+    with connect(server) as client:
+        found = list(islice(client.jobs(status=status, labels=labels), limit))
+    if as_json:
+        print_json([job.to_dict() for job in found])
+    elif found:
+        print_table(("id", "created", "state", "estimate", "name"), map(_row, found))
+    else:
+        print_message("No jobs.")
+
+
+def show(
+    job_id: JobId,
+    server: Server = None,
+    as_json: AsJson = False,
+    diagnostics: Annotated[bool, typer.Option("--diagnostics", help="Prints those, as JSON.")] = False,
+    save: SaveTo = None,
+) -> None:
+    """Show a job as it is now."""
+    check_writable(save)
+    with connect(server) as client:
+        job = client.job(job_id)
+        if save:
+            save.write_text(json.dumps(job.to_dict() | {"diagnostics": job.diagnostics()}), encoding="utf-8")
+        if diagnostics:
+            print_json(job.diagnostics())
+        else:
+            _print_job(job, as_json)
+    if job.status == "failed":
+        raise typer.Exit(FAILED)
+
+
+def watch(job_id: JobId, server: Server = None, as_json: AsJson = False) -> None:
+    """Follow a job until it ends."""
+    with connect(server) as client:
+        _follow(client.job(job_id), as_json)
+
+
+def cancel(job_id: JobId, server: Server = None, as_json: AsJson = False) -> None:
+    """Stop a job, and show its result so far."""
+    with connect(server) as client:
+        job = client.job(job_id).cancel()
+        with suppress(JobFailedError, WaitTimeoutError):
+            job.wait(_CANCEL_SECONDS)
+    _print_job(job, as_json)
+
+
+def refine(
+    job_id: JobId,
+    relative_error: Annotated[float, typer.Option(help="The error to go on to, such as 0.01.")],
+    max_seconds: Annotated[float | None, typer.Option(help="A budget of running time.")] = None,
+    server: Server = None,
+    as_json: AsJson = False,
+) -> None:
+    """Go on from an ended job's work to a smaller error, as a new job."""
+    budget = {} if max_seconds is None else {"max_seconds": max_seconds}
+    with connect(server) as client:
+        job = client.job(job_id).refine(budget, relative_error=relative_error)
+        print_message(f"Submitted job {job.id}")
+        _follow(job, as_json)
+
+
+def _follow(job: Job, as_json: bool) -> None:
+    try:
+        with progress_bar() as show_progress:
+            show_progress(job.progress)
+            for _ in job.stream(timeout=None):
+                show_progress(job.progress)
+    except KeyboardInterrupt:
+        print_message(f"The job goes on. Follow it with `rms watch {job.id}`, or stop it with `rms cancel`.")
+        raise typer.Exit(INTERRUPTED) from None
+    if as_json or not job.error:
+        _print_job(job, as_json)
+    if job.error:
+        raise CommandError(f"{job.error['message']} ({job.error['code']})", FAILED)
+    if job.status != "succeeded":
+        raise typer.Exit(FAILED)
+
+
+def _print_job(job: Job, as_json: bool) -> None:
+    if as_json:
+        print_json(job.to_dict())
+        return
+    labels = job["job"].get("labels") or {}
+    fields = [
+        ("job", job.id),
+        ("name", _name(job)),
+        ("labels", ", ".join(f"{key}={value}" for key, value in labels.items())),
+        ("status", job.status if job.ended else _state(job)),
+        *(result_fields(job.result) if job.result else [("estimate", _answer(job))]),
+        ("error", f"{job.error['message']} ({job.error['code']})" if job.error else ""),
+    ]
+    print_fields((label, text) for label, text in fields if text)
+
+
+def _row(job: Job) -> tuple[str, ...]:
+    created = datetime.fromisoformat(job["created_at"]).astimezone().strftime("%m-%d %H:%M")
+    return job.id, created, _state(job), _answer(job), _name(job)
+
+
+def _name(job: Job) -> str:
+    return str(job["job"].get("name") or "")
+
+
+def _state(job: Job) -> str:
+    """The status, or what says more: the progress of a running job, and the verdict of a finished one."""
+    if job.status == "running":
+        return f"running {job.progress.get('fraction') or 0:.0%}"
+    return str(job.result["verdict"]) if job.status == "succeeded" and job.result else job.status
+
+
+def _answer(job: Job) -> str:
+    if job.result and job.result["verdict"] == "bound_only":
+        return f"below {job.result['interval'][1]:.1e}"
+    known = job.result or job.progress
+    return short_answer(known.get("estimate"), known.get("relative_error"))

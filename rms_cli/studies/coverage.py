@@ -1,0 +1,99 @@
+"""`rms coverage`: how often the intervals hold a known truth.
+
+Schruben's coverage function asks that at every confidence level at once. For honest intervals the observed
+coverage equals the nominal one all along; where it falls below, the intervals are too narrow or misplaced.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from rms_cli.display import print_fields, print_table
+from rms_cli.errors import CommandError
+from rms_cli.options import JobFile, Seed, Settings, Workers, load_job
+from rms_cli.studies.batch import AsCsv, AsJson, Destination, Outcome, OutputFile, StudyServer, run_batch
+from rms_engine.spec import SEEDS, read_seed
+
+_NOMINAL = (*(k / 20 for k in range(1, 20)), 0.99)
+_PRINTED = (0.5, 0.8, 0.9, 0.95, 0.99)
+
+
+def coverage(
+    file: JobFile,
+    truth: Annotated[float, typer.Option(metavar="P", help="The exact probability.")],
+    runs: Annotated[int, typer.Option("--runs", "--seeds", min=1, max=100_000, help="How many seeds.")] = 100,
+    server: StudyServer = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+    output: OutputFile = None,
+) -> None:
+    """Run a job with a known answer on many seeds, and count the intervals that hold it."""
+    destination = Destination(as_json, as_csv, output)
+    if not 0 <= truth <= 1:
+        raise CommandError(f"--truth is a probability from 0 to 1, not {truth:g}.")
+    document = load_job(file, seed, settings)
+    document["seed"] = read_seed(document)
+    seeds = [(document["seed"] + run) % SEEDS for run in range(runs)]
+    batch = run_batch([document | {"seed": each} for each in seeds], server, workers)
+    outcomes = {seeds[index]: outcome for index, outcome in batch.outcomes.items()}
+    if any(outcome.result for outcome in outcomes.values()):
+        study = coverage_study(document, truth, outcomes)
+        destination.deliver(study, study["runs"], _print_coverage)
+    batch.exit_if_incomplete()
+
+
+def coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, Outcome]) -> dict[str, Any]:
+    """`outcomes` is by seed. A run that failed counts as a miss."""
+    from scipy.stats import binomtest  # slow to import
+
+    runs: list[dict[str, Any]] = [{"seed": seed} | outcome.row() for seed, outcome in outcomes.items()]
+    for run in runs:
+        run["covered"] = _holds(run["interval"], truth)
+    covered = sum(run["covered"] for run in runs)
+    return {
+        "study": "coverage",
+        "job": document,
+        "truth": truth,
+        "confidence": next(outcome.result["confidence"] for outcome in outcomes.values() if outcome.result),
+        "runs": runs,
+        "coverage": covered / len(runs),
+        "coverage_interval": [float(end) for end in binomtest(covered, len(runs)).proportion_ci(0.95)],
+        "false_alarms": sum(run["covered"] and run["verdict"] == "doubtful" for run in runs),
+        "trusted_misses": sum(not run["covered"] and run["verdict"] == "trusted" for run in runs),
+        "coverage_function": [
+            {"nominal": nominal, "observed": _observed(list(outcomes.values()), truth, nominal)}
+            for nominal in _NOMINAL
+        ],
+    }
+
+
+def _holds(interval: Sequence[float] | None, truth: float) -> bool:
+    return interval is not None and bool(interval[0] <= truth <= interval[1])
+
+
+def _observed(outcomes: Sequence[Outcome], truth: float, nominal: float) -> float:
+    from rms_engine.checks.interval import interval_at  # slow to import
+
+    intervals = (interval_at(each.result, each.diagnostics, nominal) for each in outcomes if each.result)
+    return sum(_holds(interval, truth) for interval in intervals) / len(outcomes)
+
+
+def _print_coverage(study: dict[str, Any]) -> None:
+    runs, (low, high), nominal = len(study["runs"]), study["coverage_interval"], study["confidence"]
+    finding = "too low for" if high < nominal else "above" if low > nominal else "in line with"
+    print_fields(
+        [
+            ("runs", f"{runs}, with seeds from {study['job']['seed']}"),
+            ("coverage", f"{study['coverage']:.1%} ({low:.1%} to {high:.1%})"),
+            ("finding", f"{finding} the nominal {100 * nominal:.10g}%"),
+            ("false alarms", f"{study['false_alarms']} doubtful, yet covered"),
+            ("trusted misses", f"{study['trusted_misses']}, where about {runs * (1 - nominal):.1f} are due"),
+        ]
+    )
+    print()
+    points = (point for point in study["coverage_function"] if point["nominal"] in _PRINTED)
+    print_table(("nominal", "observed"), ((f"{p['nominal']:.0%}", f"{p['observed']:.1%}") for p in points))

@@ -1,0 +1,5 @@
+"""Runs jobs on this computer, by feeding their chunks to a pool of processes."""
+
+from rms_engine.local.pool import Pool, estimate
+
+__all__ = ["Pool", "estimate"]

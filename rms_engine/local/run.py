@@ -1,0 +1,88 @@
+"""One job on its way through its plan: which chunks are out, which are back, and how long it has run."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from rms_engine import plan
+from rms_engine.errors import EstimationError
+from rms_engine.result import Result
+from rms_engine.spec import Job
+from rms_engine.turn import Turn
+
+
+@dataclass
+class _Wave:
+    turn: Turn
+    outcomes: dict[int, bytes] = field(default_factory=dict)
+    errors: dict[int, EstimationError] = field(default_factory=dict)
+    handed_out: int = 0
+
+
+class Run:
+    """`result` is None until the job ends. A method that finds the job failed raises `EstimationError`."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._started: float | None = None
+        self._wave = _Wave(plan.start(job))
+
+    @property
+    def result(self) -> Result | None:
+        turn = self._wave.turn
+        return None if turn.result is None else Result(turn.result, self.job.document, turn.diagnostics)
+
+    @property
+    def seconds(self) -> float:
+        """Running time. It starts with the first chunk, so starting the processes does not count."""
+        return 0.0 if self._started is None else time.monotonic() - self._started
+
+    @property
+    def chunks_waiting(self) -> int:
+        return 0 if self._wave.errors else len(self._wave.turn.chunks) - self._wave.handed_out
+
+    def take(self) -> tuple[int, bytes]:
+        """The next chunk, and its index in the wave."""
+        if self._started is None:
+            self._started = time.monotonic()
+        index = self._wave.handed_out
+        self._wave.handed_out += 1
+        return index, self._wave.turn.chunks[index]
+
+    def accept(self, index: int, outcome: bytes | EstimationError) -> None:
+        wave = self._wave
+        if isinstance(outcome, EstimationError):
+            wave.errors[index] = outcome
+        else:
+            wave.outcomes[index] = outcome
+        # Waiting for the chunks before a failed one makes the error the same with any number of workers.
+        if wave.errors and all(earlier in wave.outcomes for earlier in range(min(wave.errors))):
+            raise wave.errors[min(wave.errors)]
+        if len(wave.outcomes) == len(wave.turn.chunks):
+            outcomes = [outcome for _, outcome in sorted(wave.outcomes.items())]
+            self._wave = _Wave(plan.advance(self.job, wave.turn.state, outcomes, self.seconds))
+
+    def stop(self, stopped_by: Literal["cancelled", "max_seconds"]) -> None:
+        """Ends the job with the result so far, if there is one."""
+        wave = self._wave
+        if wave.errors:
+            raise wave.errors[min(wave.errors)]
+        if wave.turn.chunks:
+            outcomes = [wave.outcomes.get(index) for index in range(len(wave.turn.chunks))]
+            self._wave = _Wave(plan.conclude(self.job, wave.turn.state, outcomes, self.seconds, stopped_by))
+
+    def progress(self) -> dict[str, Any]:
+        """In the form that a server reports it."""
+        turn = self._wave.turn
+        now = turn.progress
+        share_of_wave = len(self._wave.outcomes) / max(1, len(turn.chunks))
+        fraction = now.fraction + (now.fraction_after - now.fraction) * share_of_wave
+        left = self.seconds * (1 - fraction) / fraction if fraction > 0 else math.inf
+        return {
+            "stage": now.stage,
+            "fraction": fraction,
+            "estimate": now.estimate,
+            "relative_error": now.relative_error,
+            "eta_seconds": min(left, self.job.stop.max_seconds - self.seconds) if now.estimate else None,
+        }

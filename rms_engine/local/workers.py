@@ -1,0 +1,172 @@
+"""Where chunks run: in child processes, or in this one.
+
+The children are fresh interpreters that import the engine alone. `multiprocessing` would import the user's
+script again, which fails without a `__main__` guard, and cannot stop one task that has run out of time.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Pipe, wait
+from typing import Protocol
+
+from rms_engine.errors import EstimationError
+from rms_engine.spec import Job
+
+OUTCOME, FAILURE = b"o", b"f"
+"""The first byte of a child's reply."""
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Chunk number `index` in the current wave of the pool's job number `run`."""
+
+    run: int
+    index: int
+    job: Job
+    chunk: bytes
+
+
+Reply = tuple[Task, bytes | EstimationError]
+
+
+class Workers(Protocol):
+    @property
+    def idle(self) -> bool:
+        """Whether `send` would be served at once."""
+        ...
+
+    def send(self, task: Task) -> None: ...
+
+    def grow(self, tasks: int) -> None:
+        """Prepares for this many more tasks than are running."""
+        ...
+
+    def collect(self, timeout: float) -> list[Reply]: ...
+
+    def abandon(self, run: int) -> None:
+        """Stops whatever still runs for a job that has ended."""
+        ...
+
+
+class ThisProcess:
+    def __init__(self) -> None:
+        from rms_engine import plan  # slow to import
+
+        plan.prepare()
+        self._run_chunk = plan.run_chunk
+        self._task: Task | None = None
+
+    @property
+    def idle(self) -> bool:
+        return self._task is None
+
+    def send(self, task: Task) -> None:
+        self._task = task
+
+    def grow(self, tasks: int) -> None:
+        """There is only this process."""
+
+    def collect(self, timeout: float) -> list[Reply]:
+        task, self._task = self._task, None
+        if task is None:
+            return []
+        try:
+            return [(task, self._run_chunk(task.job, task.chunk))]
+        except EstimationError as error:
+            return [(task, error)]
+
+    def abandon(self, run: int) -> None:
+        """Nothing runs between two calls of `collect`."""
+
+
+class _Child:
+    def __init__(self) -> None:
+        self.connection, theirs = Pipe()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "rms_engine.local.child", str(theirs.fileno())],
+                stdin=subprocess.PIPE,  # never written to: the child ends when it closes
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                start_new_session=True,  # Ctrl-C is for the parent, which keeps the result so far
+            )
+        self.ready = False
+        self.task: Task | None = None
+
+    def end(self) -> None:
+        self.connection.close()
+        self.process.kill()
+        self.process.communicate()
+
+    def cause_of_death(self) -> EstimationError:
+        time.sleep(0.05)  # its connection closes a moment before it has an exit code
+        self.end()
+        code = self.process.returncode
+        how = (
+            f"was ended by the signal '{signal.strsignal(-code)}'" if code < 0 else f"exited with code {code}"
+        )
+        return EstimationError(
+            "worker_died",
+            f"A worker process {how}. If memory ran out, use fewer workers. "
+            "If the model is a plugin, run it with one worker to see where it crashes.",
+        )
+
+
+class Children:
+    """Up to `most` processes, started as work for them appears."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._children: list[_Child] = []
+
+    @property
+    def idle(self) -> bool:
+        return any(child.ready and child.task is None for child in self._children)
+
+    def send(self, task: Task) -> None:
+        child = next(child for child in self._children if child.ready and child.task is None)
+        child.task = task
+        with suppress(OSError):  # `collect` reports a child that has died
+            child.connection.send_bytes(json.dumps(task.job.document).encode())
+            child.connection.send_bytes(task.chunk)
+
+    def grow(self, tasks: int) -> None:
+        busy = sum(child.task is not None for child in self._children)
+        while len(self._children) < min(self._most, busy + tasks):
+            self._children.append(_Child())
+
+    def collect(self, timeout: float) -> list[Reply]:
+        readable = wait([child.connection for child in self._children], timeout)
+        replies = (self._receive(child) for child in list(self._children) if child.connection in readable)
+        return [reply for reply in replies if reply is not None]
+
+    def abandon(self, run: int) -> None:
+        for child in [child for child in self._children if child.task and child.task.run == run]:
+            self._children.remove(child)
+            child.end()
+
+    def close(self) -> None:
+        while self._children:
+            self._children.pop().end()
+
+    def _receive(self, child: _Child) -> Reply | None:
+        try:
+            message = child.connection.recv_bytes()
+        except (EOFError, OSError):
+            self._children.remove(child)
+            error = child.cause_of_death()
+            if not child.ready:  # another would fare no better
+                raise error from None
+            return (child.task, error) if child.task else None
+        task, child.task, child.ready = child.task, None, True
+        if task is None:
+            return None
+        return task, message[1:] if message[:1] == OUTCOME else EstimationError(*json.loads(message[1:]))

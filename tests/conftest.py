@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The same examples on every run, however loaded the machine.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """A real `rms serve` with two workers and no keys, shared by every test that leaves it running."""
+    from tests.servers import running_server
+
+    with running_server(tmp_path_factory.mktemp("server"), workers=2) as running:
+        yield running
