@@ -66,7 +66,8 @@ def renew_leases(database: Database, slot_ids: Collection[str]) -> None:
 def expire_leases(database: Database) -> None:
     """Spare the wait for leases to run out, when all workers are known to be gone."""
     with database.writing() as connection:
-        connection.execute(update(slots).values(seen_at=now(connection) - LEASE_SECONDS - 1))
+        expired = now(connection) - LEASE_SECONDS - 1
+        connection.execute(update(slots).where(slots.c.seen_at > expired).values(seen_at=expired))
 
 
 def expired_holders(database: Database) -> list[str]:

@@ -21,6 +21,7 @@ from rms_worker.settings import Settings
 log = logging.getLogger(__name__)
 
 WORKER_ID_VARIABLE = "RMS_WORKER_ID"
+CANNOT_START_SIGNAL = signal.SIGUSR1
 _TASKS_BETWEEN_WEIGHINGS = 200
 
 settings = Settings()
@@ -104,7 +105,12 @@ def _set_up_logs(**_: Any) -> None:
 
 
 def _warm_up(**_: Any) -> None:
-    _this_process()
+    try:
+        _this_process()
+    except Exception:
+        # Celery would only log it, and leave a worker that looks alive and does nothing.
+        log.exception("a pool process cannot start")
+        os.kill(os.getppid(), CANNOT_START_SIGNAL)
 
 
 def _work() -> None:

@@ -15,7 +15,7 @@ import psutil
 
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, StoreError
-from rms_worker.app import WORKER_ID_VARIABLE, app, settings
+from rms_worker.app import CANNOT_START_SIGNAL, WORKER_ID_VARIABLE, app, settings
 from rms_worker.doorbell import Doorbell
 from rms_worker.sweeper import Sweeper
 from rms_worker.watchdog import TICK_SECONDS, Watchdog
@@ -49,6 +49,7 @@ def run_worker(processes: int) -> NoReturn:
     for name in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         if signal.getsignal(name) != signal.SIG_IGN:
             signal.signal(name, lambda *_: leave(0))
+    signal.signal(CANNOT_START_SIGNAL, lambda *_: leave(1))
     for chore in (watch, sweeper.sweep):
         threading.Thread(target=_repeat, args=(chore,), daemon=True).start()
     log.info("worker starting", extra={"worker": worker_id, "processes": processes, "engine": ENGINE_VERSION})

@@ -51,13 +51,15 @@ def stop_job(database: Database, number: int, job_id: str, reason: StopReason) -
     wave = read_wave(database, number)
     if wave is None or wave.run.engine_version not in (None, ENGINE_VERSION):
         return
-    turn, error = None, None
-    if wave.run.wave_size > 0 or wave.run.stopping == "max_seconds":
-        try:
-            turn = _conclude(load_job(database, number, wave.run.max_seconds), wave)
-        except Exception as failure:
-            error = job_error(failure, job_id)
-    if status := record_stop(database, wave.run, turn, error):
+    nothing_to_keep = wave.run.wave_size == 0 and wave.run.stopping == "cancelled"
+    try:
+        turn = None if nothing_to_keep else _conclude(load_job(database, number, wave.run.max_seconds), wave)
+        status = record_stop(database, wave.run, turn)
+    except JobGoneError:
+        return
+    except Exception as failure:
+        status = record_stop(database, wave.run, None, job_error(failure, job_id))
+    if status:
         log.info("job ended", extra={"job": job_id, "status": status, "stopped_by": wave.run.stopping})
 
 
