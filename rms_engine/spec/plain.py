@@ -10,7 +10,7 @@ from rms_engine.spec.fields import Field, child_path
 from rms_engine.wording import quoted
 
 _DEEPEST = 10
-_MOST_VALUES = 1_000_000
+_MOST_VALUES = 300_000
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 

@@ -132,7 +132,7 @@ def _from_yaml(node: yaml.Node | None, done: dict[yaml.Node, object]) -> object:
 
 def _read_toml(text: str) -> object:
     try:
-        return tomllib.loads(_plain_outside_strings(text))
+        return tomllib.loads(_plain_outside_strings(text) + "\n")  # so that the last line has a number
     except ValueError as error:
         _refuse(
             f"This is not valid TOML: {error}. Put expressions in quotes, and write decimals with a point."

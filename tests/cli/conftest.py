@@ -1,0 +1,38 @@
+import json
+import sys
+from dataclasses import dataclass
+
+import pytest
+
+from rms_cli.main import main
+
+
+@dataclass
+class Ran:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def rms(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in a folder of its own. A dict stands for a file with that job."""
+    monkeypatch.chdir(tmp_path)
+
+    def as_argument(argument):
+        if not isinstance(argument, dict):
+            return str(argument)
+        (tmp_path / "job.json").write_text(json.dumps(argument))
+        return "job.json"
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rms", *map(as_argument, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Ran(ending.value.code, *capsys.readouterr())
+
+    return run
