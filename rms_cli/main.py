@@ -6,11 +6,11 @@ from importlib.metadata import version
 from typing import Annotated, NoReturn
 
 import typer
-from rms_client import ClientError, InvalidJobError, JobFailedError
 
 from rms_cli import local, remote, service, studies
 from rms_cli.display import print_message
 from rms_cli.errors import BAD_INPUT, FAILED, CommandError
+from rms_client import ClientError, InvalidJobError, JobFailedError
 from rms_engine import EstimationError, JobError
 from rms_engine.errors import Problem
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rms_client import Client
 
 from rms_cli.errors import CommandError
+from rms_client import Client
 from rms_engine.examples import examples
 from rms_engine.spec import read_document, read_file
 from rms_engine.wording import did_you_mean, listed, quoted

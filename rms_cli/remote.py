@@ -7,7 +7,6 @@ from itertools import islice
 from typing import Annotated
 
 import typer
-from rms_client import Job, JobFailedError, WaitTimeoutError
 
 from rms_cli.display import print_fields, print_json, print_message, print_table, result_fields, short_answer
 from rms_cli.errors import FAILED, INTERRUPTED, CommandError
@@ -24,6 +23,7 @@ from rms_cli.options import (
     split_pair,
 )
 from rms_cli.progress import progress_bar
+from rms_client import Job, JobFailedError, WaitTimeoutError
 
 AsJson = Annotated[bool, typer.Option("--json", help="Prints the server's JSON.")]
 

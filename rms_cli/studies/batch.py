@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rms_client import ClientError, Job, JobFailedError
 
 import rms_engine
 from rms_cli.display import print_json, print_message
 from rms_cli.errors import FAILED, INTERRUPTED, CommandError
 from rms_cli.options import check_writable, connect
 from rms_cli.progress import progress_bar
+from rms_client import ClientError, Job, JobFailedError
 
 StudyServer = Annotated[
     str | None, typer.Option("--server", metavar="URL", help="Runs the jobs there, not on this computer.")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -57,7 +58,9 @@ class Field:
     @property
     def word(self) -> str | None:
         """The value as a keyword: "Steady-State" is steady_state."""
-        return re.sub(r"[\s-]+", "_", self.value.strip().lower()) if isinstance(self.value, str) else None
+        if not isinstance(self.value, str):
+            return None
+        return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", self.value).strip().lower())
 
     def __getitem__(self, key: str) -> "Field":
         return Field(child_path(self.path, key), self.mapping().get(key))

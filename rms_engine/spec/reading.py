@@ -16,6 +16,7 @@ Syntax = Literal["json", "yaml", "toml"]
 _BY_SUFFIX: dict[str, Syntax] = {".yaml": "yaml", ".yml": "yaml", ".toml": "toml"}
 _PASTED = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\u00a0\u2009\u202f\u200b\ufeff", " "))
 _STRING_OR_BARE = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^"]+', re.DOTALL)
+_CODE_FENCE = re.compile(r"```\w*+(.*)```", re.DOTALL)  # as copied from Markdown
 _YAML_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _YAML_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator between thousands."
@@ -24,6 +25,8 @@ _DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator betwe
 def read_document(data: bytes, syntax: Syntax = "json") -> dict[str, Any]:
     """The job that the bytes spell, not yet checked. Raises `JobError`."""
     text = _decode(data)
+    if fenced := _CODE_FENCE.fullmatch(text.rstrip()):
+        text = fenced[1]
     if not text.strip():
         _refuse('The job is empty. It needs at least {"model": {…}, "query": {…}}.')
     try:
@@ -89,6 +92,8 @@ def _json_remedy(before: str, after: str, complaint: str) -> str:
         return "JSON has no comments. Remove it, or write the job as YAML or TOML for the command line."
     if not before and after[0] == "@":
         return "This looks like a file's name. Send its contents, as with curl --data-binary @job.json."
+    if "escape" in complaint:
+        return "Write a backslash twice. If you see none there, save the job as UTF-8."
     if complaint == "Extra data":
         return "The job has ended here, yet more follows. Give one job, and check its brackets."
     if complaint == "Expecting value":
@@ -98,7 +103,7 @@ def _json_remedy(before: str, after: str, complaint: str) -> str:
 
 def _read_yaml(text: str) -> object:
     try:
-        return _from_yaml(yaml.compose(text, yaml.BaseLoader), {})
+        return _from_yaml(yaml.compose(text.replace("\u00a0", " "), yaml.BaseLoader), {})
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""

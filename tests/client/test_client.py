@@ -4,10 +4,10 @@ import uuid
 
 import numpy as np
 import pytest
-import rms_client.client
-from rms_client import Client, InvalidJobError, JobFailedError, RequestError, WaitTimeoutError
 
+import rms_client.client
 import rms_engine
+from rms_client import Client, InvalidJobError, JobFailedError, RequestError, WaitTimeoutError
 from tests.jobs import ENDLESS, FAILING, QUEUE, SDE, changed, is_near, numbers, queue_truth, sde_truth
 
 

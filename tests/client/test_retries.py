@@ -4,9 +4,9 @@ import uuid
 from email.utils import formatdate
 
 import pytest
+
 import rms_client.transport
 from rms_client import Client, ClientError, RequestError, UnreachableError
-
 from tests.jobs import QUEUE
 
 

@@ -15,9 +15,9 @@ import httpx
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from rms_client import Client
 
 import rms_engine
+from rms_client import Client
 from rms_engine.examples import examples
 from tests import servers
 from tests.jobs import QUEUE, numbers

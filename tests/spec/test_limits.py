@@ -6,7 +6,7 @@ from tests.jobs import CHAIN, QUEUE, SDE, changed
 
 
 def with_nodes(count):
-    """The rest of the job has 9 nodes of its own. A definition counts its name, its numbers and its operations."""
+    """The rest of the job has 9 nodes. A definition counts its name and its operations."""
     whole, rest = divmod(count - 9, 10_000)
     definitions = {f"d{k}": "x" + "+x" * 9_999 for k in range(whole)} | {"rest": "x" + "+x" * (rest - 1)}
     return changed(SDE, {"model.definitions": definitions, "model.drift.x": "-q*x*x*x"})

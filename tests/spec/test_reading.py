@@ -50,6 +50,10 @@ def test_a_job_reads_the_same_however_it_was_saved(tmp_path, suffix, text, encod
     assert read_file(path) == JOB
 
 
+def test_a_job_copied_with_its_code_fence_is_read():
+    assert read_document(f"```json\n{TEXT}\n```\n".encode()) == JOB
+
+
 def test_pasted_characters_are_plain_outside_text_and_kept_inside():
     assert read_document(TEXT.replace("-1", "−1").replace("  ", "\u00a0 ").encode()) == JOB
 
