@@ -113,7 +113,8 @@ def test_the_client_installs_alone_with_httpx(repository, server, tmp_path):
     for each in requirements_under(needs).values():
         for top in {file.parts[0] for file in each.files} - {"..", "__pycache__"}:
             (only_httpx / top).symlink_to(each.locate_file(top))
-    python = environment_with(repository / "client", tmp_path / "venv", [only_httpx]) / "python"
+    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository / "client")
+    python = environment_with(next(tmp_path.glob("*.whl")), tmp_path / "venv", [only_httpx]) / "python"
     script = (
         "import importlib.util, rms_client\n"
         "assert not importlib.util.find_spec('rms_engine') and not importlib.util.find_spec('numpy')\n"
