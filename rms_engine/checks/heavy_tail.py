@@ -1,0 +1,47 @@
+"""The roots' scores have a heavy tail: the ones not yet seen could outweigh the ones that were.
+
+With a Pareto shape above 1/2 the variance is infinite, and above 1 so is the mean of what was sampled.
+"""
+
+import numpy as np
+
+from rms_engine.arrays import Floats
+from rms_engine.checks.doubt import Doubt
+from rms_engine.checks.evidence import Evidence
+
+_FEWEST = 25
+_HEAVY = 0.5
+_HEAVIEST_HARMLESS = 0.1  # the tail's share of the variance below which its shape does not matter
+
+
+def pareto_shape(largest: Floats) -> float:
+    """Of the excesses over the smallest of these, by Zhang and Stephens's posterior mean."""
+    excesses = np.sort(largest[:-1] / largest[0] - largest[-1] / largest[0])
+    count, quartile = len(excesses), excesses[len(excesses) // 4]
+    if quartile <= 1e-9:  # ties: the scores take a few values only
+        return 0.0
+    grid = 30 + int(np.sqrt(count))
+    rates = 1 / excesses[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-rates[:, None] * excesses).mean(axis=1)
+    fit = count * (np.log(-rates / shapes) - shapes - 1)
+    weights = np.exp(fit - fit.max())
+    return float(np.log1p(-(rates @ weights / weights.sum()) * excesses).mean())
+
+
+def check(evidence: Evidence) -> Doubt | None:
+    tally = evidence.tally
+    largest = tally.largest[
+        : int(min(tally.counts.scoring_roots / 5, 3 * np.sqrt(tally.counts.scoring_roots)))
+    ]
+    if len(largest) < _FEWEST or not tally.spread:
+        return None
+    shape = pareto_shape(largest)
+    noise = (1 + _HEAVY) / np.sqrt(len(largest))
+    if shape < _HEAVY + noise or np.square(largest[:5] / tally.spread).sum() < _HEAVIEST_HARMLESS:
+        return None
+    return Doubt(
+        "heavy_tail",
+        f"The largest scores fall off like a Pareto law of shape {shape:.2f}. Above 0.5 their variance is infinite,"
+        f" and the estimate is likely to be too low. {evidence.remedy}",
+        yields_to_work=True,
+    )

@@ -1,0 +1,31 @@
+"""Stage 1 is too short to forget where it started, or still drifts."""
+
+from rms_engine.checks.doubt import Doubt
+from rms_engine.checks.evidence import Evidence
+from rms_engine.estimators.statistics import Ratio
+
+_FEWEST_MEMORIES = 2
+_SIGNIFICANT = 4.5
+
+
+def check(evidence: Evidence) -> Doubt | None:
+    order, memory, replicas = evidence.order, evidence.design.memory, evidence.tally.replicas
+    if order is None or not order.lanes:
+        return None
+    if order.burn_in + order.length / 10 < _FEWEST_MEMORIES * memory * 0.5:
+        return Doubt(
+            "stage_one_short",
+            f"Each path of stage 1 had a burn-in of {order.burn_in:,} steps and then {order.length:,} more, but the"
+            f" model remembers its state for about {memory:,}. Raise method.burn_in, or leave it out.",
+        )
+    early = Ratio.of(replicas.early_crossings, replicas.crossings)
+    if early.relative_error is None or len(replicas) < 20:
+        return None
+    drift = abs(2 * early.value - 1)
+    if drift <= max(_SIGNIFICANT * early.relative_error, evidence.summary.cautious_error, 2 / order.length):
+        return None
+    return Doubt(
+        "stage_one_drifts",
+        f"{early.value:.1%} of the crossings came in the first half of stage 1, so the model had not reached a"
+        " steady state. Raise method.burn_in.",
+    )

@@ -1,0 +1,78 @@
+"""Running one chunk: a task, its stream of random numbers, and what it has spent."""
+
+import threading
+import time
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from rms_engine.codec import decode, encode, stored
+from rms_engine.estimators.task import Task
+from rms_engine.native.randomness import Randomness, SavedRandomness
+from rms_engine.spec.job import Job
+from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.simulator import Simulator
+
+_SIMULATORS_KEPT = 6
+
+_simulators: dict[int, Simulator] = {}
+_one_at_a_time = threading.Lock()
+
+
+@stored
+@dataclass
+class Chunk:
+    """An outcome is a chunk too. While `content` is still a task, it is the next chunk as it stands.
+
+    The stream is saved with it, so where a task pauses changes none of its numbers.
+    """
+
+    content: Any
+    stream: int
+    step_limit: int
+    randomness: SavedRandomness | None = None
+    steps: int = 0
+    work: float = 0.0
+    cpu_seconds: float = 0.0
+
+    @property
+    def is_done(self) -> bool:
+        return not isinstance(self.content, Task)
+
+
+def run_chunk(job: Job, chunk: bytes) -> bytes:
+    """The outcome of a chunk: a pure function of the job and the chunk, but for the time that it reports."""
+    began = time.process_time()
+    current: Chunk = decode(chunk)
+    # Sums over several threads round differently, and the numbers must not depend on where a chunk runs.
+    with _one_at_a_time, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        randomness = Randomness(job.seed, current.stream, current.randomness)
+        lab = Lab(_simulator_of(job), randomness, current.step_limit - current.steps)
+        while not current.is_done:
+            current.content = current.content.run(lab)
+            if lab.out_of_steps and not current.is_done:
+                current.content = current.content.salvage(lab)
+            elif lab.must_pause:
+                break
+    current.randomness = None if current.is_done else randomness.save()
+    current.steps += lab.steps
+    current.work += lab.work
+    current.cpu_seconds += time.process_time() - began
+    return encode(current)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _simulator_of(job: Job) -> Simulator:
+    """A simulator holds on to its job, so the job's identity cannot pass to another while it is kept."""
+    simulator = _simulators.pop(id(job), None) or Simulator(job)
+    _simulators[id(job)] = simulator
+    if len(_simulators) > _SIMULATORS_KEPT:
+        del _simulators[next(iter(_simulators))]
+    return simulator

@@ -1,0 +1,261 @@
+"""Choosing the importance function: candidates compete on short trials, by counted work to a given error.
+
+A further candidate is tried only while the work still to do is several times what trying it costs.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rms_engine.estimators.ledger import Ledger, Script
+from rms_engine.estimators.pilot import Climb, FindCycles, Pilot
+from rms_engine.estimators.task import Task
+from rms_engine.estimators.trials import Trial, corrected, try_out
+from rms_engine.estimators.warm_up import Bulk
+from rms_engine.expressions.tree import Node
+from rms_engine.importance.fitted import FIT_WORK, Fit, Fitted
+from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
+from rms_engine.importance.function import Importance, UsersImportance
+from rms_engine.importance.ramp import Ramp
+from rms_engine.models.dynamics import Sampling
+from rms_engine.schemes.window import STEERED_FLOOR, Window
+from rms_engine.walkers.course import Course
+from rms_engine.walkers.rows import STATE
+
+_BAND = 1.5  # in V
+_MOST_BANDS = 60
+_PAYBACK = 4
+_FITTING_ROUNDS = 4
+_LONGEST_CLIMB_WORK = 3e10
+_TRANSIENT_PATIENCE = 1e6
+_FITTED_DEPTH = 5.0  # how far below a root's value a fitted importance is still believed
+
+
+def first_task(
+    ledger: Ledger, bulk: Bulk, importance: Importance, boost: float = 0.0, climbs: bool = True
+) -> Task:
+    """The start of a pilot. Only the window looks at the importance less often than every step."""
+    method, simulator = ledger.method, ledger.simulator
+    paces = method.kind == "splitting" and method.scheme == "window" and method.recurrence is None
+    course = Course(Sampling(boost=boost), importance, patience=patience(ledger, bulk))
+    if not simulator.is_steady:
+        return Climb(pilot=Pilot(course), entrances=simulator.entries(bulk.pool), paces=paces)
+    course = course.but(stride=int(np.clip(bulk.memory // 40, 1, 8)) if paces else 1)
+    looks = int(np.clip(3 * bulk.memory // course.stride, 64, 2**21 // (64 * (STATE + len(simulator.start)))))
+    return FindCycles(course=course, states=bulk.pool, looks=looks, climbs=climbs, paces=paces)
+
+
+def patience(ledger: Ledger, bulk: Bulk) -> float:
+    """Steps after which a walker is taken to be stuck, until a pilot knows better."""
+    if ledger.simulator.is_steady:
+        return 1e4 + 200.0 * bulk.memory
+    return math.inf if ledger.job.query.horizon else _TRANSIENT_PATIENCE
+
+
+def windowed(ledger: Ledger, pilot: Pilot) -> Course:
+    ramp, levels = pilot.ramp, ledger.method.levels
+    assert ramp is not None
+    if isinstance(levels, tuple):
+        bands = np.array(levels)
+    else:
+        count = levels or int(np.clip(round(ramp.height / _BAND), 1, _MOST_BANDS)) - 1
+        bands = np.unique(ramp.levels_at(np.arange(1, count + 1) * ramp.height / (count + 1)))
+        if (
+            not levels
+        ):  # on the pilot's own knots, which for a whole-numbered importance are values that it takes
+            bands = np.unique(ramp.knots[np.searchsorted(ramp.knots, bands).clip(max=len(ramp.knots) - 1)])
+    if isinstance(pilot.course.importance, Fitted) and not ledger.simulator.is_steady:
+        ramp = Ramp(
+            np.append(ramp.knots[0] - _FITTED_DEPTH, ramp.knots), np.append(-_FITTED_DEPTH, ramp.values)
+        )
+    return pilot.course.but(scheme=Window(bands, ramp=ramp, spares_rare=pilot.course.sampling.boost > 0))
+
+
+class Competition:
+    def __init__(self, ledger: Ledger, bulk: Bulk) -> None:
+        self._ledger = ledger
+        self._bulk = bulk
+        self._trials: list[Trial] = []
+        self._record: list[dict[str, Any]] = []
+        self._notes: list[str] = []
+        self._climb_steps = 0
+        self._entry_work = 0.0
+        self._boost = 0.0
+        self.last_pilot: Pilot | None = None
+        method = ledger.method
+        self._is_window = method.kind == "splitting" and method.scheme == "window"
+        self._learns = method.importance == "auto" and method.levels is None and not ledger.doubts
+        self._steers = (
+            self._is_window and method.steering == "auto" and ledger.simulator.dynamics.gaussian_noises > 0
+        )
+
+    def run(self) -> Script[Trial | None]:
+        """The winning trial, or None if no candidate reached the event."""
+        given = self._ledger.method.importance
+        if self._is_worth_forecasting():
+            yield from self._enter_forecast()
+        if self._is_worth(self._entry_work, "distance"):
+            yield from self._enter(UsersImportance() if isinstance(given, Node) else self._bulk.distance)
+        stalled = self.last_pilot is not None and self.last_pilot.obstacle == "stalled"
+        if not self._trials and stalled and self._is_window and self._ledger.simulator.dynamics.has_branches:
+            self._boost = (
+                0.2 / max(1.0, min(self.last_pilot.stage_steps[:1] or [1.0]) / 4) if self.last_pilot else 0.0
+            )
+            yield from self._enter(UsersImportance() if isinstance(given, Node) else self._bulk.distance)
+        if self._trials and self._learns:
+            yield from self._enter_fitted()
+        return self._best() if self._trials else None
+
+    def _is_worth_forecasting(self) -> bool:
+        simulator, bulk = self._ledger.simulator, self._bulk
+        has_room = len(simulator.relevant) > 1 or len(simulator.comparisons) > 1
+        is_rare = bulk.event_fraction * self._ledger.job.stop.relative_error**2 < 2e-5
+        return (
+            self._learns
+            and simulator.is_steady
+            and has_room
+            and is_rare
+            and len(simulator.comparisons) <= MOST_COMPARISONS
+        )
+
+    def _is_worth(self, price: float, name: str) -> bool:
+        if self._trials and self._ledger.to_finish(self._cost(self._best())) < _PAYBACK * price:
+            self._notes.append(f"Trying {name} would have cost too much of the work that was left.")
+            return False
+        return True
+
+    def _enter_forecast(self) -> Script[None]:
+        ledger, bulk = self._ledger, self._bulk
+        steps = bulk.memory * float(np.clip(40 / ledger.job.stop.relative_error, 400, 10_000))
+        task = LearnForecast(states=bulk.pool, memory=bulk.memory, steps=min(steps, 0.05 * ledger.steps_left))
+        before = ledger.steps
+        (forecast,) = yield from ledger.run("learning", [task], share=0.2)
+        if forecast:
+            yield from self._enter(forecast, ledger.steps - before)
+
+    def _enter(self, importance: Importance, learning_steps: int = 0) -> Script[None]:
+        ledger, bulk = self._ledger, self._bulk
+        steps, work = ledger.steps, ledger.work
+        limit = _LONGEST_CLIMB_WORK / (bulk.step_work + 10) + 1e7
+        if self._trials:
+            limit = max(3 * self._climb_steps, 0.02 * self._steps_to_finish())
+        pilot: Pilot
+        (pilot,) = yield from ledger.run(
+            "pilot", [first_task(ledger, bulk, importance, self._boost)], 0.5, limit
+        )
+        self.last_pilot = pilot
+        climb_steps = ledger.steps - steps
+        if pilot.ramp is None:
+            self._note(
+                importance, False, learning_steps + climb_steps, None, f"its pilot ended: {pilot.obstacle}"
+            )
+            return
+        self._climb_steps = self._climb_steps or climb_steps
+        if not self._trials:
+            ledger.rough = (pilot.estimate, math.sqrt(len(pilot.stage_steps) / 20))
+        courses = [windowed(ledger, pilot)]
+        if self._steers:
+            courses.append(
+                courses[0].sampled(steered=True).but(scheme=replace(courses[0].scheme, floor=STEERED_FLOOR))
+            )
+        # What a good importance would need in all, by (4.1), unless a rival has set the mark.
+        likely = (
+            self._steps_to_finish()
+            if self._trials
+            else ledger.to_finish(pilot.ramp.height * sum(pilot.stage_steps) / 4)
+        )
+        allowance = float(np.clip(0.02 * likely, 0.7 * self._climb_steps, 5 * self._climb_steps))
+        trials = yield from try_out(
+            ledger, bulk, pilot, courses, allowance, "states" if self._may_fit(pilot) else None
+        )
+        for trial in trials:
+            spent = trial.tally.counts.walk_steps + trial.tally.counts.tree_steps
+            shared = (learning_steps + climb_steps) * (trial is trials[0])
+            self._note(importance, trial.course.sampling.steered, spent + shared, trial, None)
+        self._trials += trials
+        self._entry_work = ledger.work - work
+        if self._trials and (best := self._best()).estimate:
+            ledger.rough = (best.estimate, best.error)
+            self._publish(best)
+
+    def _may_fit(self, pilot: Pilot) -> bool:
+        """With one variable and no deadline, there is no other order to put states in."""
+        simulator = self._ledger.simulator
+        dimensions = len(simulator.relevant) + bool(simulator.job.query.horizon)
+        return self._learns and dimensions > 1 and pilot.ramp is not None and pilot.ramp.height > 3
+
+    def _enter_fitted(self) -> Script[None]:
+        ledger = self._ledger
+        for _ in range(_FITTING_ROUNDS):
+            best = self._best()
+            assert best.pilot.ramp is not None
+            # An ideal importance leaves a root a squared relative error of about the ramp's height.
+            has_room = (
+                best.costs.trees.variance
+                > (0.5 if best.course.sampling.steered else 3) * best.pilot.ramp.height
+            )
+            if not (
+                self._may_fit(best.pilot)
+                and has_room
+                and self._is_worth(FIT_WORK + self._entry_work, "a fit")
+            ):
+                return
+            before, samples = ledger.steps, best.tally.samples
+            allowance = min(0.015 * self._steps_to_finish(), 200 * best.costs.steps, 10 * self._climb_steps)
+            if best.effective_roots < 200 and allowance > best.tally.counts.tree_steps / 2:
+                for more in (
+                    yield from try_out(
+                        ledger, self._bulk, best.pilot, [corrected(best)] * 2, allowance, "states"
+                    )
+                ):
+                    if more.tally.samples:
+                        samples = more.tally.samples.joined(samples) if samples else more.tally.samples
+            if samples is None:
+                return
+            (fitted,) = yield from ledger.run("learning", [Fit(samples, self._bulk.distance)])
+            if fitted:
+                yield from self._enter(fitted, ledger.steps - before)
+            if self._cost(self._best()) > self._cost(best) / 1.5 and best.effective_roots > 40:
+                return
+
+    def _steps_to_finish(self) -> float:
+        best = self._best()
+        return self._ledger.to_finish(best.costs.steps * self._cost(best) / best.costs.work)
+
+    def _cost(self, trial: Trial) -> float:
+        """Work to a given error. An estimate far below a rival's has missed something, and its scatter is no guide."""
+        if not trial.estimate:
+            return trial.costs.work * 1e6
+        credible = max(other.estimate * math.exp(-3 * other.error) for other in self._trials)
+        shortfall = max(1.0, credible / trial.estimate * math.exp(-min(2.0, 2 * trial.error)))
+        unfinished = 1 if trial.tally.complete else 10
+        return trial.costs.work * (1 + 10 / trial.effective_roots) * min(shortfall, 1e3) ** 4 * unfinished
+
+    def _best(self) -> Trial:
+        return min(self._trials, key=self._cost)
+
+    def _note(
+        self, importance: Importance, steered: bool, steps: int, trial: Trial | None, note: str | None
+    ) -> None:
+        entry = {"importance": importance.name, "steered": steered, "steps": steps, "note": note}
+        if trial:
+            entry |= {"estimate": trial.estimate, "cost": trial.costs.steps, "work": trial.costs.work}
+            entry["note"] = f"{trial.effective_roots:.0f} effective roots"
+        self._record.append({"estimate": None, "cost": None, "work": None, **entry})
+        self._ledger.diagnostics.setdefault("learning", {"winner": None, "reason": None})["candidates"] = (
+            self._record
+        )
+
+    def _publish(self, best: Trial) -> None:
+        assert best.course.importance is not None
+        rivals = [self._cost(trial) / self._cost(best) for trial in self._trials if trial is not best]
+        reason = (
+            f"The next best would need {min(rivals):.3g} times the work." if rivals else "It had no rival."
+        )
+        self._ledger.diagnostics["learning"] |= {
+            "winner": best.course.importance.name + (", steered" if best.course.sampling.steered else ""),
+            "reason": reason,
+            "not_tried": self._notes,
+        }

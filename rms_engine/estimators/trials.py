@@ -1,0 +1,127 @@
+"""Trials: short runs of a course that measure its cost, correct its ramp, and give samples to learn from."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from rms_engine.estimators.costs import Costs, Stage
+from rms_engine.estimators.ledger import Ledger, Script
+from rms_engine.estimators.pilot import Pilot
+from rms_engine.estimators.replicas import Order, replicas_task
+from rms_engine.estimators.statistics import summarise
+from rms_engine.estimators.tally import Tally
+from rms_engine.estimators.task import Task
+from rms_engine.estimators.warm_up import Bulk
+from rms_engine.importance.ramp import Ramp
+from rms_engine.schemes.window import Window
+from rms_engine.walkers.course import Course
+from rms_engine.walkers.rows import STATE, UNIT
+
+MOST_ROOTS = 2**19
+CROSSING_VARIANCE = 2.0  # a first guess: cycle lengths vary about as much as they are long
+
+_LANES = 32
+_NOTED_NUMBERS = 2e6
+_WELL_SEEN = 40
+
+
+@dataclass(frozen=True)
+class Trial:
+    course: Course
+    pilot: Pilot
+    tally: Tally
+    costs: Costs
+    estimate: float
+    effective_roots: float
+
+    @property
+    def error(self) -> float:
+        """Generous where it rests on few roots."""
+        return (
+            math.sqrt(1 / self.effective_roots + 10 / self.effective_roots**2)
+            if self.effective_roots
+            else math.inf
+        )
+
+
+def trial_task(
+    ledger: Ledger,
+    bulk: Bulk,
+    pilot: Pilot,
+    course: Course,
+    allowance: float,
+    keeps: Literal["states", "steps", "views"] | None = None,
+    noted_steps: float | None = None,
+) -> Task:
+    """A journal, if one is kept, is thinned so as to last for `noted_steps`."""
+    entries = _NOTED_NUMBERS / (STATE + len(ledger.simulator.start) * (3 if keeps == "steps" else 1))
+    order = Order(
+        replicas=1,
+        roots=int(np.clip(allowance / course.stride, 64, MOST_ROOTS)),
+        allowance=int(allowance),
+        note_rate=min(1.0, entries * course.stride / (noted_steps or 1.5 * allowance + 1)) if keeps else 0.0,
+        keeps=keeps,
+        forgives_faults=course.sampling.boost > 0,
+    )
+    if ledger.simulator.is_steady:
+        crossings = float(np.clip(0.1 * allowance / pilot.steps_per_crossing, 128, 2048))
+        length = crossings * pilot.steps_per_crossing / _LANES
+        # Origins seen in a pilot need no burn-in: the pool is already in steady state.
+        order = replace(order, lanes=_LANES, length=in_strides(length, course))
+    return replicas_task(course, order, bulk.pool, ledger.rng)
+
+
+def in_strides(steps: float, course: Course) -> int:
+    return math.ceil(steps / course.stride) * course.stride
+
+
+def try_out(
+    ledger: Ledger,
+    bulk: Bulk,
+    pilot: Pilot,
+    courses: list[Course],
+    allowance: float,
+    keeps: Literal["states", "steps"] | None = None,
+    stage: str = "learning",
+) -> Script[list[Trial]]:
+    """One trial of each course, leaving out those that had no steps to run on."""
+    allowance = min(allowance, 0.1 * ledger.steps_left / len(courses))
+    tasks = [trial_task(ledger, bulk, pilot, course, allowance, keeps) for course in courses]
+    # Trees that have begun are finished, unless they grow without bound.
+    in_flight = ledger.simulator.dynamics.width * 8 * sum(pilot.stage_steps) + 256 * pilot.steps_per_crossing
+    tallies = yield from ledger.run(stage, tasks, steps=4 * allowance + in_flight)
+    return [_judged(pilot, course, tally) for course, tally in zip(courses, tallies, strict=True) if tally]
+
+
+def _judged(pilot: Pilot, course: Course, tally: Tally) -> Trial:
+    summary = summarise(tally)
+    unknown = Costs(
+        Stage(variance=CROSSING_VARIANCE if tally.counts.walk_steps else 0.0), Stage(1.0, 1.0, 1.0)
+    )
+    return Trial(course, pilot, tally, unknown.measured(tally), summary.estimate, summary.effective_roots)
+
+
+def corrected(trial: Trial) -> Course:
+    """The trial's course, with the ramp that its own crossings of the levels imply."""
+    window, replicas, counts = trial.course.scheme, trial.tally.replicas, trial.tally.counts
+    assert isinstance(window, Window)
+    ramp = window.ramp
+    if not replicas.crossings.sum():
+        return trial.course
+    with np.errstate(divide="ignore"):
+        measured = np.log(replicas.crossings.sum() * UNIT) - np.log(replicas.flux.sum(axis=0))
+    seen = (counts.arrivals >= _WELL_SEEN) & np.isfinite(measured)
+    if not seen[:-1].any():
+        return trial.course
+    levels = window.levels[seen[:-1]]
+    base = float(np.interp(0.0, ramp.values, ramp.knots))
+    shift = np.interp(
+        ramp.knots, np.append(base, levels), np.append(0.0, measured[:-1][seen[:-1]] - ramp.at(levels))
+    )
+    values = np.maximum.accumulate(ramp.values + shift) + 1e-9 * np.arange(len(shift))
+    ramp = Ramp(ramp.knots, values)
+    return trial.course.but(
+        scheme=replace(window, ramp=ramp.capped(measured[-1] + 0.3) if seen[-1] else ramp)
+    )

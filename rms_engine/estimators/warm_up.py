@@ -1,0 +1,183 @@
+"""Warm-up: run plain paths from the start, twice as long each time, until they have forgotten it.
+
+That finds the bulk of the steady state, and the model's `memory`: the steps over which a path stays correlated.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rms_engine.arrays import Floats
+from rms_engine.codec import stored
+from rms_engine.estimators.task import Simulation, walk_for
+from rms_engine.importance.function import Distance
+from rms_engine.native.program import Row
+from rms_engine.walkers import driver, rows
+from rms_engine.walkers.course import Course, Kernels
+from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.queries import TAIL_POINTS
+from rms_engine.walkers.simulator import Simulator
+
+LANES = 64
+_SAMPLES = 192
+_POOL = 256
+_CORRELATED = 0.2
+_MEMORIES_IN_A_RUN = 8
+_LONGEST_WORK = 4e9
+_ALWAYS_ALLOWED_STEPS = 2e7
+
+
+@stored
+@dataclass(frozen=True)
+class Bulk:
+    """Where the model usually is. `restless` names what had not settled when the warm-up gave up."""
+
+    pool: Floats
+    distance: Distance
+    memory: int = 1
+    low: Floats | None = None
+    high: Floats | None = None
+    event_fraction: float = 0.0
+    tail_threshold: float = 0.0
+    tail_step: float | None = None
+    steps_per_path: int = 0
+    step_work: float = 1.0
+    absorbed: bool = False
+    restless: str | None = None
+
+    @classmethod
+    def unseen(cls, simulator: Simulator) -> "Bulk":
+        return cls(simulator.start[None], Distance(np.ones(len(simulator.comparisons))))
+
+
+@stored
+@dataclass(kw_only=True)
+class WarmUp(Simulation):
+    """Each run looks at every path `_SAMPLES` times, `spacing` steps apart."""
+
+    states: Floats
+    least_steps: float = 0.0
+    spacing: int = 1
+    steps_per_path: int = 0
+    latest: Bulk | None = None
+
+    def kernels(self, lab: Lab) -> Kernels:
+        rule = walk_for(_SAMPLES * self.spacing)
+        return Kernels(lab.simulator, Course(stride=self.spacing), rule, ends_with_cycle=False)
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        return Forest.plant(
+            kernels,
+            kernels.prime(lab.simulator.entries(np.resize(self.states, (LANES, self.states.shape[1])))),
+        )
+
+    def harvest(self, lab: Lab, forest: Forest) -> "Bulk | WarmUp":
+        steps_per_path = self.steps_per_path + _SAMPLES * self.spacing
+        bulk = replace(_describe(lab, forest, self.spacing), steps_per_path=steps_per_path)
+        steps = steps_per_path * LANES
+        is_settled = bulk.restless is None and steps >= self.least_steps
+        if (
+            is_settled
+            or bulk.absorbed
+            or 2 * steps > max(_LONGEST_WORK / bulk.step_work, _ALWAYS_ALLOWED_STEPS)
+        ):
+            return bulk
+        states = forest.journal[-LANES:, lab.simulator.state_rows]
+        return replace(
+            self,
+            states=states,
+            spacing=_next_prime(2 * self.spacing),
+            steps_per_path=steps_per_path,
+            latest=bulk,
+        )
+
+    def salvage(self, lab: Lab) -> Bulk:
+        return self.latest or replace(Bulk.unseen(lab.simulator), restless="the state")
+
+
+@stored
+@dataclass(kw_only=True)
+class Glance(Simulation):
+    """For a transient query: the first few steps, to learn the scale of each part of the event."""
+
+    def kernels(self, lab: Lab) -> Kernels:
+        return Kernels(lab.simulator, Course(), walk_for(LANES))
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        return Forest.plant(
+            kernels,
+            kernels.prime(lab.simulator.entries(lab.simulator.start[None])),
+            np.zeros(LANES, np.int64),
+        )
+
+    def harvest(self, lab: Lab, forest: Forest) -> Bulk:
+        margins = lab.simulator.evaluate([part.margin for part in lab.simulator.comparisons], forest.journal)
+        return Bulk(lab.simulator.start[None], Distance.from_margins(margins))
+
+    def salvage(self, lab: Lab) -> Bulk:
+        return Bulk.unseen(lab.simulator)
+
+
+def _next_prime(number: int) -> int:
+    """A prime spacing does not keep in step with a periodic chain."""
+    number |= 1
+    while any(number % divisor == 0 for divisor in range(3, int(number**0.5) + 1, 2)):
+        number += 2
+    return number
+
+
+def _describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
+    simulator, entries = lab.simulator, forest.journal
+    states = entries[:, simulator.state_rows]
+    threshold = simulator.tail.threshold if simulator.tail else Row(rows.AGE)
+    values = simulator.evaluate(
+        [simulator.job.query.event, threshold, *(part.margin for part in simulator.comparisons)], entries
+    )
+    margins = np.nan_to_num(values[:, 2:], nan=0.0, posinf=0.0, neginf=0.0)
+    watched = {simulator.dynamics.variables[index]: states[:, index] for index in simulator.relevant}
+    scales = dict(zip(watched, np.abs(simulator.start[simulator.relevant]), strict=True))
+    watched |= {f"part {index + 1} of the event": margin for index, margin in enumerate(margins.T[:4])}
+    memory, restless = 1, None
+    for name, series in watched.items():
+        lags, drifts = _persistence(series.reshape(_SAMPLES, LANES), scales.get(name, 0.0))
+        memory = max(memory, lags)
+        if restless is None and (drifts or lags * _MEMORIES_IN_A_RUN > _SAMPLES):
+            restless = name
+    late = states[len(states) // 2 :]
+    return Bulk(
+        pool=late[lab.rng.choice(len(late), _POOL, replace=False)],
+        distance=Distance.from_margins(margins),
+        memory=min(memory, _SAMPLES // _MEMORIES_IN_A_RUN) * spacing,
+        low=states.min(axis=0),
+        high=states.max(axis=0),
+        event_fraction=float(values[:, 0].mean()),
+        tail_threshold=float(values[0, 1]),
+        tail_step=_tail_step(margins[:, 0]) if simulator.tail else None,
+        step_work=forest.count(driver.WORK) / forest.count(driver.STEPS),
+        absorbed=forest.count(driver.ABSORPTIONS) > 0,
+        restless=restless,
+    )
+
+
+def _persistence(paths: Floats, start: float) -> tuple[int, bool]:
+    """For a line per moment and a column per path: the lags over which it is correlated, and whether it drifts."""
+    size = max(float(np.abs(paths).max()), start)
+    paths = paths / size if size else paths
+    first, second = np.split(paths, 2)
+    change = second.mean(axis=0) - first.mean(axis=0)
+    drifts = abs(change.mean()) > max(4 * change.std() / np.sqrt(LANES), 0.05 * paths.std(), 1e-9)
+    # Less the mean of each moment, which removes a common period. Paths stuck apart stay correlated for ever.
+    noise = paths - paths.mean(axis=1, keepdims=True)
+    if noise.std() < 1e-12:
+        return 1, bool(drifts)
+    power = np.square(np.abs(np.fft.rfft(noise, 2 * _SAMPLES, axis=0))).sum(axis=1)
+    covariance = np.fft.irfft(power)[: _SAMPLES // 2] / np.arange(_SAMPLES, _SAMPLES // 2, -1)
+    return int(np.flatnonzero(np.abs(covariance) > _CORRELATED * covariance[0])[-1]) + 1, bool(drifts)
+
+
+def _tail_step(margins: Floats) -> float:
+    """The tail curve runs from the median to the event, on whole numbers if the quantity does."""
+    step = max(-float(np.median(margins)), float(np.abs(margins - margins.mean()).mean())) / (TAIL_POINTS - 1)
+    is_whole = np.array_equal(np.diff(margins), np.rint(np.diff(margins)))
+    return float(np.ceil(step) if is_whole else step) or 1.0

@@ -1,0 +1,138 @@
+"""Building blocks for trees that the engine writes itself, and their derivatives."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar
+
+from rms_engine.expressions.tree import Apply, Node, Number, Term, apply, as_node, walk
+
+ZERO = Number(0.0)
+ONE = Number(1.0)
+
+Leaf = TypeVar("Leaf", bound=Node)
+
+
+def where(condition: Term, then: Term, otherwise: Term) -> Node:
+    return apply("if", condition, then, otherwise)
+
+
+def equal(left: Term, right: Term) -> Node:
+    return apply("eq", left, right)
+
+
+def exp(value: Term) -> Node:
+    return apply("exp", value)
+
+
+def log(value: Term) -> Node:
+    return apply("log", value)
+
+
+def floor(value: Term) -> Node:
+    return apply("floor", value)
+
+
+def absolute(value: Term) -> Node:
+    return apply("abs", value)
+
+
+def at_least(value: Node, bound: Term) -> Node:
+    """The larger of the two, or `bound` for NaN. One instruction, where `max` must pass NaN on."""
+    bound = as_node(bound)
+    return where(value > bound, value, bound)
+
+
+def at_most(value: Node, bound: Term) -> Node:
+    bound = as_node(bound)
+    return where(value < bound, value, bound)
+
+
+def is_finite(value: Node) -> Node:
+    return absolute(value) < math.inf
+
+
+def combine(operation: Callable[[Node, Node], Node], terms: Iterable[Node], empty: Node) -> Node:
+    """Join terms pairwise, so that the processor need not wait for one before the next."""
+    layer = list(terms)
+    while len(layer) > 1:
+        joined = [operation(left, right) for left, right in zip(layer[::2], layer[1::2], strict=False)]
+        layer = joined + layer[2 * len(joined) :]
+    return layer[0] if layer else empty
+
+
+def total(terms: Iterable[Node]) -> Node:
+    return combine(Node.__add__, terms, ZERO)
+
+
+def all_of(conditions: Iterable[Node]) -> Node:
+    return combine(Node.__and__, conditions, ONE)
+
+
+def any_of(conditions: Iterable[Node]) -> Node:
+    return combine(Node.__or__, conditions, ZERO)
+
+
+def gradient(seeds: Iterable[tuple[Node, Node]], kind: type[Leaf]) -> Mapping[Leaf, Node]:
+    """Reverse-mode derivatives of Σ seed × output, for (output, seed) pairs, by each leaf of a kind."""
+    seeds = list(seeds)
+    order = list(walk(output for output, _ in seeds))
+    varies: set[Node] = set()
+    for node in order:
+        if isinstance(node, kind) or (isinstance(node, Apply) and not varies.isdisjoint(node.arguments)):
+            varies.add(node)
+    shares: dict[Node, list[Node]] = {}
+    for output, seed in seeds:
+        shares.setdefault(output, []).append(seed)
+    derivatives = {}
+    for node in reversed(order):
+        if node not in shares or node not in varies:
+            continue
+        adjoint = sum(shares[node][1:], shares[node][0])
+        if isinstance(node, kind):
+            derivatives[node] = adjoint
+        elif isinstance(node, Apply):
+            for argument, share in zip(node.arguments, _pull_back(node, adjoint), strict=False):
+                if share is not None:
+                    shares.setdefault(argument, []).append(share)
+    return derivatives
+
+
+def _pull_back(node: Apply, adjoint: Node) -> tuple[Node | None, ...]:
+    """Each argument's share of the adjoint. Conditions and step functions pass on none."""
+    first, last = node.arguments[0], node.arguments[-1]
+    match node.operation:
+        case "add":
+            return adjoint, adjoint
+        case "sub":
+            return adjoint, -adjoint
+        case "neg":
+            return (-adjoint,)
+        case "mul":
+            return adjoint * last, adjoint * first
+        case "div":
+            return adjoint / last, -adjoint * node / last
+        case "mod":
+            return (adjoint,)
+        case "pow":
+            return adjoint * last * apply("pow", first, last - 1), adjoint * node * log(first)
+        case "if":
+            return None, where(first, adjoint, ZERO), where(first, ZERO, adjoint)
+        case "min" | "max":
+            took_first = equal(node, first)
+            return where(took_first, adjoint, ZERO), where(took_first, ZERO, adjoint)
+        case name if name in _SLOPES:
+            return (adjoint * _SLOPES[name](first, node),)
+    return ()
+
+
+_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+    "abs": lambda x, _: apply("sign", x),
+    "sqrt": lambda _, y: 0.5 / y,
+    "exp": lambda _, y: y,
+    "log": lambda x, _: 1 / x,
+    "log10": lambda x, _: math.log10(math.e) / x,
+    "sin": lambda x, _: apply("cos", x),
+    "cos": lambda x, _: -apply("sin", x),
+    "tan": lambda _, y: 1 + y * y,
+    "tanh": lambda _, y: 1 - y * y,
+}

@@ -1,0 +1,138 @@
+"""Forecast importance: how likely the event looks, from here, at the best of many times ahead.
+
+Each margin of the event is regressed on the state τ steps earlier, which gives a mean and a spread for each lag.
+Their ratio is a z-score, and the importance is the highest z-score over the lags. It knows that a rotating system
+must first swing away from the event, which no distance does.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rms_engine.arrays import Floats, Indices
+from rms_engine.codec import stored
+from rms_engine.estimators.task import Simulation, walk_for
+from rms_engine.expressions.calculus import ZERO, at_least, combine
+from rms_engine.expressions.tree import Apply, Node, Variable, walk
+from rms_engine.importance.function import Importance
+from rms_engine.importance.outline import closeness
+from rms_engine.native.program import Tunable
+from rms_engine.walkers.course import Course, Kernels
+from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.simulator import Simulator
+
+MOST_COMPARISONS = 8
+_LANES = 32
+_LOOKS_PER_MEMORY = 40
+_LONGEST_LAG = 60  # in looks
+_LOOKS = 480
+_MOST_TERMS = 1500
+
+
+def _features(simulator: Simulator) -> list[Node]:
+    """The variables, and those quantities of the event that are more than sums of them."""
+    curved = [
+        part.quantity
+        for part in simulator.comparisons
+        if any(
+            isinstance(node, Apply) and node.operation not in ("add", "sub", "neg")
+            for node in walk([part.quantity])
+        )
+    ]
+    return [*(Variable(simulator.dynamics.variables[index]) for index in simulator.relevant), *curved]
+
+
+@stored
+@dataclass(frozen=True)
+class Forecast(Importance):
+    """`coefficients[lag, comparison]` gives a z-score from the features, with the constant last."""
+
+    name = "forecast"
+    coefficients: Floats
+
+    def tree(self, simulator: Simulator) -> Node:
+        features = _features(simulator)
+
+        def z_score(line: Floats) -> Node:
+            terms = (feature * Tunable(weight) for feature, weight in zip(features, line, strict=False))
+            return sum(terms, Tunable(line[-1]))
+
+        by_lag = (closeness(simulator.outline, [z_score(line) for line in lag]) for lag in self.coefficients)
+        return combine(at_least, by_lag, ZERO)
+
+
+@stored
+@dataclass(kw_only=True)
+class LearnForecast(Simulation):
+    """Sums the normal equations over runs of plain paths, until it has seen `steps` steps."""
+
+    states: Floats
+    memory: int
+    steps: float
+    centre: Floats | None = None
+    gram: Floats | float = 0.0
+    cross: Floats | float = 0.0
+    squares: Floats | float = 0.0
+
+    @property
+    def _stride(self) -> int:
+        return max(1, self.memory // _LOOKS_PER_MEMORY)
+
+    def kernels(self, lab: Lab) -> Kernels:
+        rule = walk_for(_LOOKS * self._stride)
+        return Kernels(lab.simulator, Course(stride=self._stride), rule, ends_with_cycle=False)
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        return Forest.plant(
+            kernels,
+            kernels.prime(lab.simulator.entries(np.resize(self.states, (_LANES, self.states.shape[1])))),
+        )
+
+    def harvest(self, lab: Lab, forest: Forest) -> "Forecast | LearnForecast | None":
+        simulator = lab.simulator
+        features = _features(simulator)
+        values = simulator.evaluate(
+            [*features, *(part.margin for part in simulator.comparisons)], forest.journal
+        )
+        if not np.abs(values).max() < 1e100:
+            return None
+        centre = values.mean(axis=0) if self.centre is None else self.centre
+        now, margins = np.split(values - centre, [len(features)], axis=1)
+        lags = self._lags(values.shape[1] * margins.shape[1])
+        count = len(now) - lags[-1] * _LANES
+        now = np.column_stack([now, np.ones(len(now))])[:count]
+        later = np.concatenate([margins[lag * _LANES :][:count] for lag in lags], axis=1)
+        lab.work += 2.0 * later.size + 0.1 * now.size * (later.shape[1] + now.shape[1])
+        summed = replace(
+            self,
+            states=forest.journal[-_LANES:, simulator.state_rows],
+            steps=self.steps - len(values) * self._stride,
+            centre=centre,
+            gram=self.gram + now.T @ now,
+            cross=self.cross + now.T @ later,
+            squares=self.squares + np.square(later).sum(axis=0),
+        )
+        return summed if summed.steps > 0 else summed._solve(len(lags))
+
+    def _lags(self, terms_per_lag: int) -> Indices:
+        """Evenly spaced in the square root: close where forecasts change fast, yet close enough for rotation."""
+        longest = min(_LONGEST_LAG, max(2, 3 * self.memory // (2 * self._stride)))
+        count = int(np.clip(_MOST_TERMS // terms_per_lag, 8, 24))
+        return np.unique(np.rint(np.linspace(1, np.sqrt(longest), count) ** 2).astype(np.int64))
+
+    def _solve(self, lags: int) -> Forecast | None:
+        assert (
+            isinstance(self.gram, np.ndarray)
+            and isinstance(self.cross, np.ndarray)
+            and self.centre is not None
+        )
+        scale = np.sqrt(np.diag(self.gram))[:, None] + 1e-300
+        fit = np.linalg.lstsq(self.gram / scale / scale.T, self.cross / scale, rcond=1e-10)[0] / scale
+        unexplained = np.maximum(self.squares - (fit * self.cross).sum(axis=0), 1e-10 * self.squares)
+        if not np.all(unexplained > 0):
+            return None
+        feature_centre, margin_centre = np.split(self.centre, [len(fit) - 1])
+        fit[-1] += np.tile(margin_centre, lags) - feature_centre @ fit[:-1]
+        z_scores = fit / np.sqrt(unexplained / self.gram[-1, -1])
+        return Forecast(z_scores.T.reshape(lags, len(margin_centre), -1))

@@ -1,0 +1,58 @@
+"""What an importance function is, and the two that need no learning."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from rms_engine.arrays import Floats
+from rms_engine.codec import stored
+from rms_engine.expressions.tree import Node
+from rms_engine.importance.outline import Comparison, closeness
+from rms_engine.native.program import Tunable
+
+if TYPE_CHECKING:
+    from rms_engine.walkers.simulator import Simulator
+
+
+class Importance(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def tree(self, simulator: "Simulator") -> Node: ...
+
+
+@stored
+@dataclass(frozen=True)
+class UsersImportance(Importance):
+    name = "expression"
+
+    def tree(self, simulator: "Simulator") -> Node:
+        assert isinstance(simulator.job.method.importance, Node)
+        return simulator.job.method.importance
+
+
+@stored
+@dataclass(frozen=True)
+class Distance(Importance):
+    """For one threshold, the quantity that must pass it. For several, each margin over its usual `gap`."""
+
+    name = "distance"
+    gaps: Floats
+
+    @classmethod
+    def from_margins(cls, margins: Floats) -> "Distance":
+        """`margins` has a line for each ordinary state, and a column for each comparison of the event."""
+        with np.errstate(all="ignore"):
+            margins = np.nan_to_num(margins, nan=0.0, posinf=0.0, neginf=0.0)
+            gaps = np.maximum(-np.median(margins, axis=0), 2 * margins.std(axis=0))
+        return cls(np.where((gaps > 0) & np.isfinite(gaps), gaps, 1.0))
+
+    def tree(self, simulator: "Simulator") -> Node:
+        if isinstance(simulator.outline, Comparison):
+            return simulator.outline.quantity
+        scaled = zip(simulator.comparisons, self.gaps, strict=True)
+        return closeness(
+            simulator.outline, [comparison.margin * Tunable(1 / gap) for comparison, gap in scaled]
+        )

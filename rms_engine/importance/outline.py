@@ -1,0 +1,140 @@
+"""An event as `and` and `or` of simple comparisons, each with a margin that reaches 0 where it begins to hold."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from rms_engine.expressions.calculus import ZERO, absolute, at_least, at_most, combine, total
+from rms_engine.expressions.tree import Apply, Node, Time, Variable, walk
+
+_DEEPEST = 6
+_MOST_PARTS = 400
+_OPPOSITE = {"lt": "ge", "le": "gt", "gt": "le", "ge": "lt", "eq": "ne", "ne": "eq", "and": "or", "or": "and"}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`quantity` ≥ `threshold`, or >. If `flipped`, both are the negatives of what the user wrote."""
+
+    quantity: Node
+    threshold: Node
+    strict: bool = False
+    flipped: bool = False
+
+    @property
+    def margin(self) -> Node:
+        return self.quantity - self.threshold
+
+
+@dataclass(frozen=True)
+class Junction:
+    needs_all: bool
+    parts: Sequence["Outline"]
+
+
+Outline = Comparison | Junction
+
+
+def outline_of(event: Node) -> Outline:
+    return _Outliner().outline(event, False, 0)
+
+
+def comparisons(outline: Outline) -> Iterator[Comparison]:
+    if isinstance(outline, Comparison):
+        yield outline
+    else:
+        for part in outline.parts:
+            yield from comparisons(part)
+
+
+def closeness(outline: Outline, scores: Sequence[Node]) -> Node:
+    """Join a score for each comparison: the best way in for `or`, and all that is lacking for `and`.
+
+    The least score would be the obvious choice for `and`. It is blind to progress on all the other parts.
+    """
+    remaining = iter(scores)
+
+    def join(part: Outline) -> Node:
+        if isinstance(part, Comparison):
+            return next(remaining)
+        joined = [join(inner) for inner in part.parts]
+        if part.needs_all:
+            return total(at_most(score, ZERO) for score in joined) * (1 / len(joined))
+        return combine(at_least, joined, ZERO)
+
+    return join(outline)
+
+
+def _is_fixed(node: Node) -> bool:
+    return not any(isinstance(leaf, Variable | Time) for leaf in walk([node]))
+
+
+def _is(node: Node, *operations: str) -> bool:
+    return isinstance(node, Apply) and node.operation in operations
+
+
+def _spread_out(condition: Node, negated: bool) -> tuple[str, Sequence[Node]]:
+    """The condition's operation once `not` is pushed inward, and once abs, min and max are written out."""
+    if not isinstance(condition, Apply) or condition.operation not in _OPPOSITE:
+        return ("eq" if negated else "ne"), (condition, ZERO)
+    operation, arguments = condition.operation, condition.arguments
+    if operation in ("lt", "le", "gt", "ge"):
+        for side, inner in enumerate(arguments):
+            if isinstance(inner, Apply) and _is(inner, "abs", "min", "max"):
+                options = (inner.arguments[0], -inner.arguments[0]) if _is(inner, "abs") else inner.arguments
+                is_upper = (operation in ("gt", "ge")) == (side == 0)
+                if _is(inner, "abs") and not is_upper:
+                    continue
+                pairs = [
+                    (option, arguments[1]) if side == 0 else (arguments[0], option) for option in options
+                ]
+                arguments = tuple(Apply(operation, pair) for pair in pairs)
+                operation = "and" if _is(inner, "min") == is_upper else "or"
+                break
+    return (_OPPOSITE[operation] if negated else operation), arguments
+
+
+class _Outliner:
+    def __init__(self) -> None:
+        self._room = _MOST_PARTS
+
+    def outline(self, condition: Node, negated: bool, depth: int) -> Outline:
+        condition, negated = _without_not(condition, negated)
+        operation, arguments = _spread_out(condition, negated)
+        if operation not in ("and", "or"):
+            return _COMPARISONS[operation](*arguments)
+        if depth == _DEEPEST or self._room <= 0:
+            return Comparison(~condition if negated else condition, ZERO, strict=True)
+        parts, pending = [], [(argument, negated) for argument in reversed(arguments)]
+        while pending:
+            part, part_negated = _without_not(*pending.pop())
+            inner, arguments = _spread_out(part, part_negated)
+            self._room -= 1
+            if inner == operation and self._room > 0:
+                pending += [(argument, part_negated) for argument in reversed(arguments)]
+            else:
+                parts.append(self.outline(part, part_negated, depth + 1))
+        return Junction(operation == "and", parts)
+
+
+def _without_not(condition: Node, negated: bool) -> tuple[Node, bool]:
+    while isinstance(condition, Apply) and condition.operation == "not":
+        condition, negated = condition.arguments[0], not negated
+    return condition, negated
+
+
+def _exceeds(high: Node, low: Node, strict: bool) -> Comparison:
+    if _is_fixed(low):
+        return Comparison(high, low, strict)
+    if _is_fixed(high):
+        return Comparison(-low, -high, strict, flipped=True)
+    return Comparison(high - low, ZERO, strict)
+
+
+_COMPARISONS: dict[str, Callable[[Node, Node], Comparison]] = {
+    "ge": lambda left, right: _exceeds(left, right, False),
+    "gt": lambda left, right: _exceeds(left, right, True),
+    "le": lambda left, right: _exceeds(right, left, False),
+    "lt": lambda left, right: _exceeds(right, left, True),
+    "eq": lambda left, right: Comparison(-absolute(left - right), ZERO),
+    "ne": lambda left, right: Comparison(absolute(left - right), ZERO, strict=True),
+}

@@ -1,0 +1,122 @@
+"""What every kind of model provides."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rms_engine.codec import stored
+from rms_engine.expressions.calculus import ONE
+from rms_engine.expressions.tree import Node, Parameter, Variable, names_in, substitute
+from rms_engine.native.kernel import Kernel
+from rms_engine.native.program import Repeat, Row, Statement
+from rms_engine.spec.job import Job
+from rms_engine.walkers import rows
+
+Tilt = Mapping[str, Node]
+"""What to simulate under, in place of some parameters."""
+
+RARE_BRANCH = 1e-4
+"""A branch or a tail of a noise law is rare when a step takes it less often than this."""
+
+
+@stored
+@dataclass(frozen=True)
+class Sampling:
+    """How steps are drawn. All but `heat` are put right by the walker's weight."""
+
+    steered: bool = False  # Gaussian noise is shifted toward the event
+    boost: float = 0.0  # the share of steps that try a rare branch
+    heat: float = 1.0  # noise is this much stronger, to see where else the model can go
+    watches_rare: bool = False
+    tilted: bool = False  # by the job's own change of measure, or else by `parameters`
+    parameters: dict[str, float] | None = None
+    remembers: bool = False  # each walker keeps its last step, for cross-entropy to learn from
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A condition on the state. `complaint` has the places {value} and {state}."""
+
+    holds: Node
+    value: Node
+    code: str
+    complaint: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step, or one of an SDE's substeps. `outcome` is what `log_likelihood` needs to know of it."""
+
+    following: Mapping[str, Node]
+    duration: Node = ONE
+    log_ratio: Node | None = None
+    rare: Node | None = None
+    absorbed: Node | None = None
+    blind: Node | None = None  # the tilt rules out something that the model allows
+    outcome: Sequence[Node] = ()
+    requirements: Sequence[Requirement] = field(default_factory=tuple)
+
+
+class Dynamics(ABC):
+    """`tick` is the time for one unit of a walker's clock. `width` walkers are advanced together."""
+
+    tick = 1.0
+    substeps = 1
+    width = 256
+    gaussian_noises = 0
+    has_branches = False
+    can_be_heated = True
+    blow_up_remedy = (
+        "Look for a division by zero, a root or logarithm of a negative number, or unchecked growth."
+    )
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.variables = list(job.model.state)
+
+    @property
+    def horizon(self) -> float | None:
+        """The query's deadline on a walker's clock."""
+        deadline = self.job.query.horizon
+        return None if deadline is None else float(math.floor(deadline / self.tick * (1 + 1e-12) + 1e-9))
+
+    def spare_row(self, index: int) -> Row:
+        return Row(rows.STATE + len(self.variables) + index)
+
+    def spare_rows(self, sampling: Sampling) -> int:
+        return self.gaussian_noises if sampling.steered else 0
+
+    @abstractmethod
+    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
+        """A steered step shifts its k-th Gaussian noise by spare row k."""
+
+    @abstractmethod
+    def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
+        """Pairs of some variables, and expressions that bear on how they change."""
+
+    def shifts(self, slopes: Mapping[str, Node]) -> list[Node]:
+        """How fast a function with these slopes grows with each Gaussian noise."""
+        return []
+
+    def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
+        """Of a step's outcome, up to a term that no tilt changes."""
+        raise NotImplementedError
+
+    def kernel(
+        self, opening: Sequence[Statement], step: Sequence[Statement], closing: Sequence[Statement]
+    ) -> Kernel:
+        return Kernel([*opening, Repeat(None, step), *closing])
+
+    def influences(self, on: Iterable[Node]) -> list[int]:
+        """The positions of the variables that can, in time, affect these expressions."""
+        causes = [(set(variables), names_in(nodes, Variable)) for variables, nodes in self.causes()]
+        reached = names_in(on, Variable)
+        while more := set().union(*(inputs for changed, inputs in causes if changed & reached)) - reached:
+            reached |= more
+        return [index for index, name in enumerate(self.variables) if name in reached]
+
+
+def retuned(nodes: Iterable[Node], tilt: Tilt) -> list[Node]:
+    """The expressions under a tilt. Those that it does not touch stay the same objects."""
+    return substitute(nodes, lambda leaf: tilt.get(leaf.name) if isinstance(leaf, Parameter) else None)

@@ -1,0 +1,30 @@
+"""Failure biasing: whenever a repair is possible, the failures get a fixed share of the jump probability."""
+
+from collections.abc import Sequence
+
+from rms_engine.expressions.calculus import ONE, ZERO, total, where
+from rms_engine.expressions.tree import Node
+from rms_engine.native.program import Tunable
+from rms_engine.spec.job import FailureBiasing
+from rms_engine.walkers import rows
+
+
+def biased_rates(
+    rates: Sequence[Node], fails: Sequence[bool], biasing: FailureBiasing, until_hit: bool
+) -> list[Node]:
+    """Rates with the same sum, so that holding times keep their law."""
+    claims = [
+        rate > 0 if fail and biasing.balanced else rate for rate, fail in zip(rates, fails, strict=True)
+    ]
+    failures = total(claim for claim, fail in zip(claims, fails, strict=True) if fail)
+    repairs = total(claim for claim, fail in zip(claims, fails, strict=True) if not fail)
+    share = where(repairs > 0, where(failures > 0, Tunable(biasing.share), ZERO), ONE)
+    speed = total(rates)
+    per_failure, per_repair = speed * share / failures, speed * (1 - share) / repairs
+    biased = [
+        where(claim > 0, claim * (per_failure if fail else per_repair), ZERO)
+        for claim, fail in zip(claims, fails, strict=True)
+    ]
+    return (
+        [where(rows.hit, rate, new) for rate, new in zip(rates, biased, strict=True)] if until_hit else biased
+    )

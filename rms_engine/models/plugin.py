@@ -1,0 +1,106 @@
+"""Black boxes. The plugin proposes the next states in spare rows, and compiled code does all the rest."""
+
+import ctypes
+from collections.abc import Iterable, Sequence
+from types import MappingProxyType
+
+import numpy as np
+
+from rms_engine.arrays import Floats
+from rms_engine.errors import EstimationError
+from rms_engine.expressions.tree import Node, Variable
+from rms_engine.models.dynamics import Dynamics, Sampling, Step, Tilt
+from rms_engine.native.kernel import Kernel, KernelFunction
+from rms_engine.native.program import Statement
+from rms_engine.native.randomness import generator_of
+from rms_engine.plugins import time_step
+from rms_engine.spec.job import Job, PluginModel
+from rms_engine.walkers import rows
+
+
+class BlackBox(Dynamics):
+    width = 2048  # enough for NumPy's cost per call to vanish
+    can_be_heated = False
+    blow_up_remedy = "The plugin's step returned it: check the plugin and model.parameters."
+
+    def __init__(self, job: Job, model: PluginModel) -> None:
+        super().__init__(job)
+        self._model = model
+        self.tick = time_step(model.plugin)
+
+    def spare_rows(self, sampling: Sampling) -> int:
+        return len(self.variables)
+
+    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
+        return Step({name: self.spare_row(index) for index, name in enumerate(self.variables)})
+
+    def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
+        return [(self.variables, map(Variable, self.variables))]
+
+    def kernel(
+        self, opening: Sequence[Statement], step: Sequence[Statement], closing: Sequence[Statement]
+    ) -> Kernel:
+        return _PluginKernel(self._model, opening, step, closing)
+
+
+class _PluginKernel(Kernel):
+    call_work = 15_000.0
+
+    def __init__(
+        self,
+        model: PluginModel,
+        opening: Sequence[Statement],
+        step: Sequence[Statement],
+        closing: Sequence[Statement],
+    ) -> None:
+        super().__init__(closing)
+        self._model = model
+        self._parameters = MappingProxyType(model.parameters)
+        self._opening, self._step, self._closing = Kernel(opening), Kernel(step), Kernel(closing)
+        self.step_work = 60.0 + 10 * len(model.state)  # a guess: its real cost is known only to the clock
+        self._callback = KernelFunction(self._round)
+        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self._place = (0, 0)
+        self._walkers: Floats = np.empty(0)
+
+    def _round(
+        self, walkers: int, pitch: int, start: int, stop: int, steps: int, pick: int, _: int, source: int
+    ) -> int:
+        try:
+            if (walkers, pitch) != self._place:
+                size = (rows.STATE + 2 * len(self._model.state)) * pitch
+                self._place = walkers, pitch
+                self._walkers = np.frombuffer((ctypes.c_double * size).from_address(walkers)).reshape(
+                    -1, pitch
+                )
+            block, rng = self._walkers[:, start:stop], generator_of(source)
+            self._opening.call(walkers, pitch, start, stop, 0, -1, source)
+            for index in range(steps):
+                self._propose(block, rng)
+                self._step.call(walkers, pitch, start, stop, 0, 0 if index == pick else -1, source)
+            self._closing.call(walkers, pitch, start, stop, 0, -1, source)
+        except BaseException as error:  # nothing can be raised through the compiled driver
+            self.failure = error
+            return 1
+        return 0
+
+    def _propose(self, block: Floats, rng: np.random.Generator) -> None:
+        proposals = rows.STATE + len(self._model.state)
+        alive = block[rows.STATUS] == rows.ALIVE
+        count = int(np.count_nonzero(alive))
+        if not count:
+            return
+        lanes = slice(count) if count == len(alive) or not alive[count:].any() else np.flatnonzero(alive)
+        states = block[rows.STATE : proposals, lanes].copy().T  # the plugin may change it in place
+        try:
+            following = np.asarray(self._model.plugin.step(states, self._parameters, rng), dtype=np.float64)
+        except (Exception, SystemExit) as error:
+            message = f"The plugin {self._model.name} raised {type(error).__name__}: {error}"
+            raise EstimationError("plugin_error", message) from error
+        if following.shape != states.shape:
+            raise EstimationError(
+                "plugin_error",
+                f"The plugin {self._model.name} returned an array of shape {following.shape} for states of shape"
+                f" {states.shape}. Its step must return a row for each walker and a column for each variable.",
+            )
+        block[proposals:, lanes] = following.T

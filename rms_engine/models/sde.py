@@ -1,0 +1,107 @@
+"""Stochastic differential equations, by the explicit Euler scheme."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+from rms_engine.expressions.calculus import ZERO, absolute, any_of, equal, log, total, where
+from rms_engine.expressions.tree import Node, Variable
+from rms_engine.models.dynamics import Dynamics, Sampling, Step, Tilt, retuned
+from rms_engine.models.variates import Variates
+from rms_engine.native.program import Tunable
+from rms_engine.spec.job import Job, SdeModel
+
+_DRIFT = ""  # beside the Wiener processes, among the terms of a variable's increment
+
+
+class Sde(Dynamics):
+    blow_up_remedy = (
+        "The Euler scheme is unstable at this step: make model.step smaller or model.substeps larger. If that"
+        " does not help, look for a division by zero, or a root or logarithm of a negative number."
+    )
+
+    def __init__(self, job: Job, model: SdeModel) -> None:
+        super().__init__(job)
+        self._model = model
+        self.tick, self.substeps = model.step, model.substeps
+        self._users: dict[str, list[str]] = {}
+        for variable, entries in model.diffusion.items():
+            for process in entries:
+                self._users.setdefault(process, []).append(variable)
+        self.gaussian_noises = len(self._users)
+
+    @cached_property
+    def _terms(self) -> dict[tuple[str, str], Node]:
+        """For (variable, process) what one standard normal adds, and for (variable, drift) the rest."""
+        substep = Tunable(self.tick / self.substeps)
+        root = Tunable(math.sqrt(substep.value))
+        terms = {(variable, _DRIFT): drift * substep for variable, drift in self._model.drift.items()}
+        for variable, entries in self._model.diffusion.items():
+            terms |= {(variable, process): entry * root for process, entry in entries.items()}
+        return terms
+
+    def _terms_under(self, tilt: Tilt) -> dict[str, dict[str, Node]]:
+        by_variable: dict[str, dict[str, Node]] = {}
+        for (variable, source), term in zip(self._terms, retuned(self._terms.values(), tilt), strict=True):
+            by_variable.setdefault(variable, {})[source] = term
+        return by_variable
+
+    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
+        variates = Variates(sampling, self.spare_row)
+        draws = {process: variates.gaussian() for process in self._users}
+        terms = self._terms_under(tilt)
+        increments = {variable: _increment(parts, draws) for variable, parts in terms.items()}
+        outcome = [*draws.values(), *increments.values()]
+        log_ratio, blind = variates.log_ratio(), None
+        if tilt:
+            original = self._terms_under({})
+            moved = self._moved(tilt)
+            log_ratio = self._log_density(outcome, original, moved) - self._log_density(outcome, terms, moved)
+            blind = any_of(
+                equal(terms[variable][own], ZERO) & ~equal(original[variable][own], ZERO)
+                for variable, own in moved.items()
+            )
+        following = {variable: Variable(variable) + increment for variable, increment in increments.items()}
+        return Step(following, log_ratio=log_ratio, blind=blind, outcome=outcome)
+
+    def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
+        return self._log_density(outcome, self._terms_under(tilt), self._moved(tilt))
+
+    def _moved(self, tilt: Tilt) -> dict[str, str]:
+        """The variables whose law a tilt changes, each with a Wiener process that it alone uses."""
+        original = self._terms_under({})
+        return {
+            variable: next(source for source in parts if self._users.get(source) == [variable])
+            for variable, parts in self._terms_under(tilt).items()
+            if parts != original[variable]
+        }
+
+    def _log_density(
+        self, outcome: Sequence[Node], terms: Mapping[str, Mapping[str, Node]], moved: Mapping[str, str]
+    ) -> Node:
+        draws = dict(zip(self._users, outcome, strict=False))
+        increments = dict(zip(terms, outcome[len(draws) :], strict=True))
+        densities = []
+        for variable, own in moved.items():
+            spread = terms[variable][own]
+            others = {source: term for source, term in terms[variable].items() if source != own}
+            gap = increments[variable] - _increment(others, draws)
+            needed = gap / spread
+            without_noise = where(absolute(gap) <= 1e-12 * absolute(increments[variable]), ZERO, -math.inf)
+            densities.append(where(spread, -0.5 * needed * needed - log(absolute(spread)), without_noise))
+        return total(densities)
+
+    def shifts(self, slopes: Mapping[str, Node]) -> list[Node]:
+        return [
+            total(
+                self._terms[variable, process] * slopes[variable] for variable in users if variable in slopes
+            )
+            for process, users in self._users.items()
+        ]
+
+    def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
+        return (([variable], [term]) for (variable, _), term in self._terms.items())
+
+
+def _increment(terms: Mapping[str, Node], draws: Mapping[str, Node]) -> Node:
+    return total(term if source == _DRIFT else term * draws[source] for source, term in terms.items())

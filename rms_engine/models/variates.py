@@ -1,0 +1,92 @@
+"""The raw draws of one step, steered, boosted or heated as the sampling asks, and the weight that undoes it.
+
+A boosted draw comes from a mixture: mostly its own law, and now and then one that is spread over the far tails.
+The mixture keeps every likelihood ratio below 1 / (1 − share).
+"""
+
+import math
+from collections.abc import Callable
+
+from rms_engine.expressions.calculus import absolute, any_of, at_most, exp, log, total, where
+from rms_engine.expressions.tree import Node, apply
+from rms_engine.models.dynamics import RARE_BRANCH, Sampling
+from rms_engine.native.program import Normal, Row, Tunable, Uniform
+
+_UNIFORM_DEPTH = 36.0  # e^-36 is as close to 1 as a double gets
+_NORMAL_REACH = 12.0
+_RARE_NORMAL = 3.9  # RARE_BRANCH lies beyond, in both tails together
+
+
+class Variates:
+    def __init__(self, sampling: Sampling, spare_row: Callable[[int], Row], noises: int = 1) -> None:
+        self._sampling = sampling
+        self._spare_row = spare_row
+        self._share = Tunable(sampling.boost / noises)
+        self._gaussians = 0
+        self._log_ratios: list[Node] = []
+        self._rare: list[Node] = []
+
+    def log_ratio(self) -> Node | None:
+        return total(self._log_ratios) if self._log_ratios else None
+
+    def rare(self) -> Node | None:
+        return any_of(self._rare) if self._sampling.watches_rare else None
+
+    def heated(self, draw: Node) -> Node:
+        return draw if self._sampling.heat == 1 else draw * Tunable(self._sampling.heat)
+
+    def gaussian(self) -> Node:
+        """A standard normal that steering may shift."""
+        draw = self.heated(self.normal())
+        if not self._sampling.steered:
+            return draw
+        shift = self._spare_row(self._gaussians)
+        self._gaussians += 1
+        self._log_ratios.append(shift * (-0.5 * shift - draw))
+        return draw + shift
+
+    def normal(self) -> Node:
+        draw: Node = Normal()
+        if self._boosts_tails():
+            draw = where(Uniform() < self._share, _NORMAL_REACH * (2 * Uniform() - 1), draw)
+            self._mix(exp(0.5 * draw * draw) * (math.sqrt(2 * math.pi) / (2 * _NORMAL_REACH)))
+        self._rare.append(absolute(draw) > _RARE_NORMAL)
+        return draw
+
+    def uniform(self) -> Node:
+        draw: Node = Uniform()
+        edge = at_most(draw, 1 - draw)
+        if self._boosts_tails():
+            choice, near_edge = Uniform(), 0.5 * exp(-_UNIFORM_DEPTH * draw)
+            boosted = choice < self._share
+            draw = where(boosted, where(choice < 0.5 * self._share, near_edge, 1 - near_edge), draw)
+            edge = where(boosted, near_edge, edge)
+            self._mix((0.5 / _UNIFORM_DEPTH) / edge)
+        self._rare.append(edge < RARE_BRANCH / 2)
+        return draw
+
+    def coin(self, chance: Node) -> Node:
+        draw = Uniform()
+        heads = draw < chance
+        if self._sampling.boost:
+            uncertain = (chance > 0) & (chance < 1)
+            heads = draw < where(uncertain, chance + self._share * (0.5 - chance), chance)
+            self._mix(where(uncertain, 0.5 / where(heads, chance, 1 - chance), 1))
+        self._rare.append(where(heads, chance, 1 - chance) < RARE_BRANCH)
+        return heads
+
+    def count(self, mean: Node) -> Node:
+        """A Poisson draw. Boosting adds one to it."""
+        draw = apply("poisson", mean, Uniform())
+        if self._sampling.boost:
+            draw = draw + ((Uniform() < self._share) & (mean > 0))
+            self._mix(where(mean > 0, draw / mean, 1))
+        self._rare.append((draw > 0) & (mean < RARE_BRANCH))
+        return draw
+
+    def _boosts_tails(self) -> bool:
+        # Heat looks for states that last. A draw from 1e-16 deep in a heavy tail would only look like one.
+        return self._sampling.boost > 0 and self._sampling.heat == 1
+
+    def _mix(self, relative_density: Node) -> None:
+        self._log_ratios.append(-log(1 - self._share + self._share * relative_density))

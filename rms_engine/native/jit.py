@@ -1,0 +1,49 @@
+"""Compile LLVM IR for this processor."""
+
+import ctypes
+import threading
+
+import llvmlite.binding as llvm
+from numpy.random import _generator
+
+# Past this many characters of IR, the optimising code generator takes minutes and gigabytes.
+_LARGEST_OPTIMISED = 1_500_000
+
+_lock = threading.Lock()
+
+llvm.initialize_native_target()
+llvm.initialize_native_asmprinter()
+
+# NumPy exports its samplers to C, and documents their use from there.
+_numpy_random = ctypes.CDLL(_generator.__file__)
+for _name in ("random_standard_gamma", "random_poisson"):
+    llvm.add_symbol(_name, ctypes.cast(getattr(_numpy_random, _name), ctypes.c_void_p).value)
+
+
+class MachineCode:
+    """A compiled function. Its address is good for as long as this object lives."""
+
+    def __init__(self, ir: str, name: str) -> None:
+        with _lock:
+            machine = llvm.Target.from_default_triple().create_target_machine(
+                cpu=llvm.get_host_cpu_name(),
+                features=llvm.get_host_cpu_features().flatten(),
+                opt=2 if len(ir) < _LARGEST_OPTIMISED else 0,
+                jit=True,
+            )
+            # LLVM never frees a context's constants, so each function has a context that ends with it.
+            self._context = llvm.create_context()
+            module = llvm.parse_assembly(ir, self._context)
+            module.triple = machine.triple
+            module.verify()
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_dead_code_elimination_pass()
+            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+            self._engine = llvm.create_mcjit_compiler(module, machine)
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address(name)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_engine"):
+            self._engine.close()  # before its context

@@ -1,0 +1,71 @@
+"""What a kernel does to each walker: assignments of trees to its rows, and loops over them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rms_engine.expressions.tree import Node
+
+LANES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Row(Node):
+    """One of the walker's numbers. A population is a matrix with a column for each walker."""
+
+    index: int
+
+
+@dataclass(frozen=True, eq=False)
+class Local(Node):
+    """A value that lives only while the kernel works on the walker. It starts at 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tunable(Node):
+    """A number that is given at run time, so that a new value needs no new compilation."""
+
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform(Node):
+    """A fresh draw from (0, 1) each time the assignment that holds it runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Node):
+    """Likewise, from the standard normal law."""
+
+
+@dataclass(frozen=True, eq=False)
+class Picked(Node):
+    """True in the one pass of `Repeat` over the caller's steps that the caller picked."""
+
+
+Assign = Mapping[Row | Local, Node]
+"""All right-hand sides are computed before any target changes."""
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """Run the body `times` times, or for None as many as the caller's `steps`."""
+
+    times: int | None
+    body: Sequence["Statement"]
+
+
+@dataclass(frozen=True)
+class EachLane:
+    """Call native code on each walker that is `active`, in memory: for work that differs between walkers.
+
+    The function takes (walker, pitch, context, *arguments), and may change any row.
+    """
+
+    function: int
+    context: int
+    active: Node
+    arguments: Sequence[Node]
+    work: float
+
+
+Statement = Assign | Repeat | EachLane

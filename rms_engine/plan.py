@@ -1,0 +1,271 @@
+"""An estimation as a resumable plan that does no I/O.
+
+It hands out a wave of chunks, takes their outcomes, and gives the next wave or the result. Chunks are sized by
+counted work, have their own random streams and are folded in order, so the numbers do not depend on who runs them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rms_engine.chunks import Chunk, run_chunk
+from rms_engine.codec import OtherVersionError, decode, encode, stored
+from rms_engine.estimators.design import design
+from rms_engine.estimators.ledger import Ledger, Wave
+from rms_engine.estimators.production import Production
+from rms_engine.estimators.report import Findings, from_design, from_production
+from rms_engine.spec import parse_job
+from rms_engine.spec.job import Job
+from rms_engine.turn import Progress, Turn
+from rms_engine.version import ENGINE_VERSION
+from rms_engine.walkers.simulator import Simulator
+
+__all__ = ["advance", "conclude", "prepare", "refine", "run_chunk", "start"]
+
+_DESIGN_FRACTION = 0.05  # shown as done by the end of the design, before its true share is known
+
+
+@stored
+@dataclass
+class PlanState:
+    """`history` holds the design's waves until production begins. `wave` holds None for tasks still running."""
+
+    streams: int = 0
+    steps: int = 0
+    work: float = 0.0
+    cpu_seconds: float = 0.0
+    history: list[list[Chunk]] = field(default_factory=list)
+    wave: list[Chunk | None] = field(default_factory=list)
+    production: Production | None = None
+    progress: list[Any] = field(default_factory=list)
+
+
+def start(job: Job) -> Turn:
+    return _Plan(job, PlanState(), 0.0).next_turn()
+
+
+def advance(job: Job, state: bytes, outcomes: Sequence[bytes], seconds: float) -> Turn:
+    """The turn after a wave. `seconds` is the job's running time so far."""
+    plan = _Plan(job, decode(state), seconds)
+    unfinished = plan.receive(outcomes)
+    if not unfinished:
+        plan.fold()
+        return plan.next_turn()
+    if seconds >= job.stop.max_seconds:
+        return plan.end_in_mid_wave("max_seconds")
+    return plan.turn(unfinished, replace(Progress(*plan.state.progress), fraction=plan.fraction_so_far()))
+
+
+def conclude(
+    job: Job, state: bytes, outcomes: Sequence[bytes | None], seconds: float, stopped_by: str
+) -> Turn:
+    """End in mid-wave, with the result so far."""
+    plan = _Plan(job, decode(state), seconds)
+    plan.receive(outcomes)
+    return plan.end_in_mid_wave(stopped_by)
+
+
+def refine(job: Job, state: bytes) -> Turn:
+    """Go on from the last state of the same job under another `stop`. Costs include the work already done."""
+    try:
+        earlier: PlanState = decode(state)
+    except OtherVersionError:
+        return start(job)
+    if (
+        earlier.production is None
+        or earlier.production.design.obstacle == "out_of_steps"
+        or earlier.production.tally is None
+    ):
+        return start(job)
+    production = earlier.production
+    assert production.tally is not None
+    production.ran_out, production.work_at_target = False, None
+    production.replicas_before = production.tally.counts.replicas
+    return _Plan(job, earlier, 0.0).next_turn()
+
+
+@cache
+def prepare() -> None:
+    """Load or compile the code that all jobs share, by running a small one."""
+    model = {
+        "type": "sde",
+        "state": {"x": 0, "y": 0},
+        "drift": {"x": "y - x", "y": "-y"},
+        "diffusion": {"y": 1},
+        "step": 0.2,
+    }
+    job = parse_job(
+        {
+            "model": model,
+            "query": {"type": "steady_state", "event": "x > 2"},
+            "stop": {"relative_error": 0.2},
+            "seed": 1,
+        }
+    )
+    turn = start(job)
+    while turn.chunks:
+        turn = advance(job, turn.state, [run_chunk(job, chunk) for chunk in turn.chunks], 0.0)
+
+
+class _Plan:
+    def __init__(self, job: Job, state: PlanState, seconds: float) -> None:
+        self.job = job
+        self.state = state
+        self._seconds = seconds
+        self._simulator = Simulator(job)
+        self._ledger: Ledger | None = None
+        self._running: list[Chunk] = []
+
+    def receive(self, outcomes: Sequence[bytes | None]) -> list[bytes]:
+        """File the tasks that are done, and give back the chunks of those that are not."""
+        places = [place for place, chunk in enumerate(self.state.wave) if chunk is None]
+        unfinished = []
+        for place, outcome in zip(places, outcomes, strict=True):
+            if outcome is not None:
+                chunk: Chunk = decode(outcome)
+                if chunk.is_done:
+                    self.state.wave[place] = chunk
+                else:
+                    self._running.append(chunk)
+                    unfinished.append(outcome)
+        return unfinished
+
+    def fold(self) -> None:
+        state = self.state
+        done = [chunk for chunk in state.wave if chunk]
+        self._spend(done)
+        if state.production:
+            state.production.take([chunk.content for chunk in done])
+        else:
+            state.history.append(done)
+        state.wave = []
+
+    def _spend(self, chunks: Sequence[Chunk]) -> None:
+        self.state.steps += sum(chunk.steps for chunk in chunks)
+        self.state.work += sum(chunk.work for chunk in chunks)
+        self.state.cpu_seconds += sum(chunk.cpu_seconds for chunk in chunks)
+
+    def next_turn(self) -> Turn:
+        state = self.state
+        wave: Wave | str | None = None if state.production else self._replay_design()
+        if wave is None:
+            assert state.production is not None
+            wave = state.production.next_wave(
+                self.job, (self.job.stop.max_steps or math.inf) - state.steps, state.streams
+            )
+        if isinstance(wave, str):
+            return self._end(wave)
+        if self._seconds >= self.job.stop.max_seconds:
+            return self._end("max_seconds")
+        chunks = [
+            encode(Chunk(task, state.streams + index, wave.step_limit))
+            for index, task in enumerate(wave.tasks)
+        ]
+        state.streams += len(chunks)
+        state.wave = [None] * len(chunks)
+        progress = self._progress(wave)
+        state.progress = list(vars(progress).values())
+        return self.turn(chunks, progress)
+
+    def _replay_design(self) -> Wave | None:
+        """The design's next wave, or None once it has ended and production has begun."""
+        ledger = self._ledger = Ledger(self._simulator)
+        script = design(ledger)
+        try:
+            wave = next(script)
+            for done in self.state.history:
+                ledger.steps += sum(chunk.steps for chunk in done)
+                ledger.work += sum(chunk.work for chunk in done)
+                wave = script.send([chunk.content for chunk in done])
+        except StopIteration as ended:
+            self.state.production, self.state.history = Production(ended.value, ended.value.costs), []
+            return None
+        return wave
+
+    def _findings(self) -> Findings:
+        if self.state.production is None and self._ledger is None:
+            self._replay_design()
+        if self.state.production:
+            return from_production(self._simulator, self.state.production, self.state.steps)
+        assert self._ledger is not None
+        return from_design(self._ledger)
+
+    def _progress(self, wave: Wave) -> Progress:
+        state, stop = self.state, self.job.stop
+        if state.production is None:
+            done, after = (
+                _DESIGN_FRACTION * waves / (waves + 4)
+                for waves in (len(state.history), len(state.history) + 1)
+            )
+        else:
+            planned = state.production.wave_work
+            whole = state.production.work + max(planned, state.production.work_left(self.job))
+            if stop.max_steps:
+                costs = state.production.costs
+                whole = min(
+                    whole,
+                    state.production.work
+                    + max(planned, (stop.max_steps - state.steps) * costs.work / costs.steps),
+                )
+            done, after = (
+                _DESIGN_FRACTION + (0.99 - _DESIGN_FRACTION) * work / whole
+                for work in (state.production.work, state.production.work + planned)
+            )
+        done = min(0.99, max(done, self._seconds / stop.max_seconds))
+        return Progress(wave.stage, done, max(done, after))
+
+    def fraction_so_far(self) -> float:
+        progress = Progress(*self.state.progress)
+        done = sum(chunk is not None for chunk in self.state.wave) / len(self.state.wave)
+        return progress.fraction + done * (progress.fraction_after - progress.fraction)
+
+    def turn(self, chunks: Sequence[bytes], progress: Progress) -> Turn:
+        findings = self._findings()
+        if findings.estimate:
+            progress = replace(progress, estimate=findings.estimate, relative_error=findings.relative_error)
+        return Turn(encode(self.state), tuple(chunks), progress, _plain(findings.diagnostics))
+
+    def end_in_mid_wave(self, stopped_by: str) -> Turn:
+        """Only the tasks before the first unfinished one count: the quick ones alone would be a biased sample."""
+        wave = self.state.wave
+        first_gap = wave.index(None) if None in wave else len(wave)
+        usable = first_gap if self.state.production or first_gap == len(wave) else 0
+        self._spend([*self._running, *(chunk for chunk in wave[usable:] if chunk)])
+        self.state.wave = wave[:usable]
+        if usable:
+            self.fold()
+        return self._end(stopped_by)
+
+    def _end(self, stopped_by: str) -> Turn:
+        state, findings = self.state, self._findings()
+        result = {
+            **findings.result(self.job.confidence),
+            "stopped_by": stopped_by,
+            "cost": {"steps": state.steps, "cpu_seconds": state.cpu_seconds, "wall_seconds": self._seconds},
+            "seed": self.job.seed,
+            "engine_version": ENGINE_VERSION,
+        }
+        knows_nothing = (
+            stopped_by == "cancelled"
+            and not findings.estimate
+            and not (state.production and state.production.tally)
+        )
+        progress = Progress("done", 1.0, 1.0, findings.estimate, findings.relative_error)
+        kept = encode(replace(state, history=[], wave=[]))
+        return Turn(
+            kept, (), progress, _plain(findings.diagnostics), None if knows_nothing else _plain(result)
+        )
+
+
+def _plain(value: Any) -> Any:
+    """The same in plain JSON values, with null for what is not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,135 @@
+"""The trees that grow from a set of roots. A forest can be stored at any moment and go on in another process."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from rms_engine.arrays import Floats, Indices
+from rms_engine.codec import stored
+from rms_engine.errors import EstimationError
+from rms_engine.native.kernel import population
+from rms_engine.native.program import LANES
+from rms_engine.walkers import driver, rows
+from rms_engine.walkers.course import Kernels
+from rms_engine.walkers.driver import Orders, Roots, Tallies
+from rms_engine.walkers.faults import explain
+from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.queries import TAIL_POINTS
+
+NO_LIMIT = 2**62
+_MOST_NUMBERS = 2**22  # a population or a journal stops doubling past this: 32 MB
+
+
+@stored
+@dataclass
+class Forest:
+    """No root is launched after `launch_limit` steps. A journal that is full takes no more entries."""
+
+    roots: Roots
+    tallies: Tallies
+    counters: Indices
+    walkers: Floats
+    journal: Floats
+    launch_limit: int = NO_LIMIT
+    forgives_faults: bool = False
+
+    def __post_init__(self) -> None:
+        self.roots, self.tallies = Roots(*self.roots), Tallies(*self.tallies)
+
+    @classmethod
+    def plant(
+        cls,
+        kernels: Kernels,
+        origins: Floats,
+        origin: Indices | None = None,
+        group: Indices | None = None,
+        groups: int = 1,
+    ) -> "Forest":
+        """Root r is a copy of the primed walker `origins[origin[r]]`, and counts toward `group[r]`."""
+        origin = np.arange(len(origins)) if origin is None else origin
+        count, bands = len(origin), len(kernels.course.scheme.levels) + 1
+        group = np.zeros(count, np.int64) if group is None else group
+        roots = Roots(
+            origins, origin, group, np.zeros(count), np.full(count, -np.inf), np.ones(count), np.zeros(count)
+        )
+        tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.course.tail_step else 0))
+        tallies = Tallies(np.zeros((groups, bands)), *np.zeros((3, bands)), tail, np.zeros(groups))
+        nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
+        return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
+
+    def count(self, counter: int) -> int:
+        return int(self.counters[counter])
+
+    def grow(self, lab: Lab, kernels: Kernels) -> bool:
+        """Whether all trees have ended. If not, the lab's budget has."""
+        width = lab.simulator.dynamics.width
+        walkers = _with_room(self.walkers, min(2 * width, 2 * len(self.roots.origin)) + 2 * LANES)
+        journal, lists = self.journal, np.zeros((5, width + 2 * LANES), np.int64)
+        reason = driver.PAUSED
+        while reason != driver.FINISHED and not lab.out_of_steps:
+            if reason == driver.PAUSED and lab.must_pause:
+                break
+            steps, work = self.count(driver.STEPS), self.count(driver.WORK)
+            orders = self._orders(lab, kernels)
+            reason = driver.drive(walkers, self.counters, orders, self.roots, self.tallies, journal, lists)
+            lab.steps += self.count(driver.STEPS) - steps
+            lab.work += self.count(driver.WORK) - work
+            if reason == driver.NEEDS_ROOM and walkers.size < _MOST_NUMBERS:
+                walkers = _with_room(walkers, 2 * walkers.shape[1])
+            elif reason == driver.JOURNAL_FULL:
+                journal = np.concatenate([journal, np.empty((len(journal) + 2 * width, journal.shape[1]))])
+            elif reason == driver.OUT_OF_STEPS:
+                lab.out_of_steps = True
+            elif reason not in (driver.FINISHED, driver.PAUSED):
+                self._fail(reason, kernels, walkers)
+        self.walkers = walkers[:, : self.count(driver.COUNT)].copy()
+        self.journal = journal[: self.count(driver.NOTED)]
+        return reason == driver.FINISHED
+
+    def _orders(self, lab: Lab, kernels: Kernels) -> Orders:
+        course = kernels.course
+        chain = (kernels.advance.kernel, kernels.gauge, kernels.review)
+        return Orders(
+            kernels=np.array([(kernel.address, kernel.constants) for kernel in chain], np.int64),
+            source=lab.randomness.address,
+            width=lab.simulator.dynamics.width,
+            stride=int(course.stride),
+            levels=np.append(course.scheme.levels, np.inf),
+            bands_fall=course.scheme.bands_fall,
+            forgives_faults=self.forgives_faults,
+            walker_work=float(kernels.walker_work),
+            round_work=float(kernels.round_work),
+            work_limit=self.count(driver.WORK) + lab.work_until_next_look,
+            step_limit=self.count(driver.STEPS) + lab.steps_left - lab.steps,
+            launch_limit=int(self.launch_limit),
+            particle_limit=course.scheme.particle_limit,
+            journal_limit=_MOST_NUMBERS // self.journal.shape[1],
+        )
+
+    def _fail(self, reason: int, kernels: Kernels, walkers: Floats) -> NoReturn:
+        if reason == driver.ABORTED:
+            raise kernels.advance.kernel.failure or RuntimeError("a kernel aborted")
+        if reason == driver.FAULTY:
+            raise explain(
+                kernels.simulator, kernels.advance.step, walkers[:, self.count(driver.CULPRIT)].copy()
+            )
+        particles = max(self.roots.particles.max(), walkers.shape[1])
+        raise EstimationError(
+            "population_grows",
+            f"One root grew into more than {particles:,.0f} particles, so the population is growing from level to"
+            f" level. {kernels.course.scheme.overgrowth_remedy}",
+        )
+
+
+def _with_room(walkers: Floats, capacity: int) -> Floats:
+    roomy = population(len(walkers), max(capacity, walkers.shape[1] + 2 * LANES))
+    roomy[:, : walkers.shape[1]] = walkers
+    return roomy
+
+
+def inherited_scores(journal: Floats) -> Floats:
+    """For each entry, all that the walker and its descendants went on to score."""
+    scores = journal[:, rows.SCORE].copy()
+    driver.pass_to_ancestors(scores, journal[:, rows.NODE].astype(np.int64))
+    return scores

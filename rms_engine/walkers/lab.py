@@ -1,0 +1,36 @@
+"""What a task has while its chunk runs: the simulator, a stream of random numbers, and a budget."""
+
+import time
+
+from rms_engine.native.randomness import Randomness
+from rms_engine.spec.job import PluginModel
+from rms_engine.walkers.simulator import Simulator
+
+CHUNK_WORK = 2.5e8
+"""What a chunk is planned to hold: rough nanoseconds, counted and not timed."""
+
+_PAUSE_WORK = 2.5 * CHUNK_WORK
+_PLUGIN_PAUSE_SECONDS = 1.5
+
+
+class Lab:
+    def __init__(self, simulator: Simulator, randomness: Randomness, steps_left: int) -> None:
+        self.simulator = simulator
+        self.randomness = randomness
+        self.rng = randomness.rng
+        self.steps_left = steps_left
+        self.steps = 0
+        self.work = 0.0
+        self.out_of_steps = False
+        self._began = time.monotonic()
+        # Only the clock knows what a plugin costs. A task resumes exactly, so when it pauses changes no number.
+        self._is_timed = isinstance(simulator.job.model, PluginModel)
+
+    @property
+    def must_pause(self) -> bool:
+        overdue = self._is_timed and time.monotonic() - self._began > _PLUGIN_PAUSE_SECONDS
+        return overdue or self.work >= _PAUSE_WORK
+
+    @property
+    def work_until_next_look(self) -> int:
+        return int(CHUNK_WORK / 100 if self._is_timed else max(1, _PAUSE_WORK - self.work))

@@ -1,0 +1,102 @@
+"""What each query adds to a round of steps: when a walker ends, and what it scores."""
+
+from abc import ABC, abstractmethod
+
+from rms_engine.expressions.calculus import ZERO, any_of, at_least, at_most, equal, exp, floor, where
+from rms_engine.expressions.tree import Node
+from rms_engine.importance.outline import Comparison
+from rms_engine.models.dynamics import Step
+from rms_engine.native.program import Assign, Local, Picked, Tunable
+from rms_engine.spec.job import Query
+from rms_engine.walkers import rows
+
+TAIL_POINTS = 33
+
+is_alive = equal(rows.status, rows.ALIVE)
+lifted_weight = exp(rows.log_weight + rows.LIFT)
+
+
+class Scoring(ABC):
+    """Assignments for four moments. `moved` is false for walkers that had already ended."""
+
+    def __init__(self, query: Query, step: Step) -> None:
+        self._query = query
+        self._step = step
+
+    def opening(self) -> Assign:
+        return {}
+
+    def before_step(self) -> Assign:
+        return {}
+
+    @abstractmethod
+    def after_step(self, moved: Node, duration: Node, absorbed: Node) -> Assign: ...
+
+    @abstractmethod
+    def closing(self) -> Assign: ...
+
+
+class TimeInEvent(Scoring):
+    """Steady state. Each state scores for as long as it is held, with the weight that the walker had on arrival.
+
+    One step of each round is also sorted into the tail curve's bins, which lie `tail_step` apart below the event.
+    """
+
+    def __init__(self, query: Query, step: Step, tail: Comparison | None, tail_step: float) -> None:
+        super().__init__(query, step)
+        self._tail = tail
+        self._tail_step = tail_step
+        self._in_event, self._weight, self._margin = Local(), Local(), Local()
+
+    def opening(self) -> Assign:
+        return {rows.tail_weight: ZERO, **({} if self._step.log_ratio else {rows.weight: lifted_weight})}
+
+    def before_step(self) -> Assign:
+        event = self._query.event
+        return {
+            self._in_event: event,
+            self._weight: lifted_weight if self._step.log_ratio else rows.weight,
+            self._margin: self._tail.margin if self._tail else ZERO,
+            rows.first_hit: where(event, at_least(1 - rows.hit, rows.first_hit), rows.first_hit),
+            rows.hit: where(event, 1, rows.hit),
+        }
+
+    def after_step(self, moved: Node, duration: Node, absorbed: Node) -> Assign:
+        held, picked = self._weight * duration, Picked()
+        return {
+            rows.score: where(moved & self._in_event, rows.score + held, rows.score),
+            rows.alarm: where(absorbed, rows.ABSORBED, rows.alarm),
+            rows.tail_bin: where(picked, self._margin, rows.tail_bin),
+            rows.tail_weight: where(picked, held, rows.tail_weight),
+        }
+
+    def closing(self) -> Assign:
+        # The small shifts keep a whole-numbered state on the right side of a whole-numbered threshold.
+        place = rows.tail_bin * Tunable(1 / self._tail_step) + (
+            -1e-9 if self._tail and self._tail.strict else 1e-9
+        )
+        passed = at_most(at_least(floor(place) + TAIL_POINTS, 0), TAIL_POINTS)
+        return {rows.tail_bin: passed, **({rows.weight: lifted_weight} if self._step.log_ratio else {})}
+
+
+class EndsInEvent(Scoring):
+    """Hitting and fixed-time queries. A walker that ends stays as it is, and scores if that is in the event."""
+
+    def __init__(self, query: Query, step: Step, horizon: float | None) -> None:
+        super().__init__(query, step)
+        self._horizon = None if horizon is None else Tunable(horizon)
+
+    def _end_if(self, *reasons: Node | None) -> Node:
+        hit = self._query.event if self._query.kind == "hitting" else None
+        late = rows.clock >= self._horizon if self._horizon else None
+        return where(is_alive & any_of(filter(None, (hit, late, *reasons))), rows.ENDED, rows.status)
+
+    def opening(self) -> Assign:
+        return {rows.status: self._end_if()}
+
+    def after_step(self, moved: Node, duration: Node, absorbed: Node) -> Assign:
+        return {rows.status: self._end_if(self._query.before, absorbed)}
+
+    def closing(self) -> Assign:
+        scores, weight = equal(rows.status, rows.ENDED) & self._query.event, lifted_weight
+        return {rows.weight: weight, rows.score: where(scores, weight, ZERO), rows.first_hit: scores}
