@@ -1,4 +1,8 @@
-"""Connections and transactions, with the differences between SQLite and PostgreSQL kept in one place."""
+"""Connections and transactions, with the differences between SQLite and PostgreSQL kept in one place.
+
+Neither driver begins a transaction by itself. A read then costs no round trips but its own, and a write in
+SQLite takes the write lock before it reads.
+"""
 
 import sqlite3
 import threading
@@ -11,6 +15,7 @@ from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 
 _LOCK_TIMEOUT_SECONDS = 15
+_POOL_SIZE = 10
 _POSTGRES_DISK_FULL = "53100"
 
 
@@ -38,7 +43,7 @@ class Database:
         self.name = address.set(query={}).render_as_string(hide_password=True)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(address, durable) if self.is_sqlite else _postgres_engine(address)
-        self._sqlite_writer = threading.Lock()
+        self._writers = threading.Semaphore(1 if self.is_sqlite else _POOL_SIZE)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -49,22 +54,22 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A transaction. In SQLite it is the only writer; in PostgreSQL it must lock what it reads."""
-        if not self.is_sqlite:
-            with self._plain_errors(), self.engine.begin() as connection:
-                yield connection
-            return
-        # Threads queue here, since SQLite's own wait for its lock is a sleep that grows.
-        if not self._sqlite_writer.acquire(timeout=_LOCK_TIMEOUT_SECONDS):
-            raise UnavailableError("The database is locked by a long write.")
-        try:
-            with self._plain_errors(), self.engine.begin() as connection:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-                yield connection
-        finally:
-            self._sqlite_writer.release()
+        with self._turn_to_write(), self._plain_errors(), self.engine.begin() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            yield connection
 
     def close(self) -> None:
         self.engine.dispose()
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """Threads queue here, since SQLite's own wait for its lock is a sleep that grows."""
+        if not self._writers.acquire(timeout=_LOCK_TIMEOUT_SECONDS):
+            raise UnavailableError("The database is locked by a long write.")
+        try:
+            yield
+        finally:
+            self._writers.release()
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:
@@ -116,9 +121,8 @@ def _parse(url: str) -> URL:
 def _sqlite_engine(address: URL, durable: bool) -> Engine:
     engine = create_engine(
         address,
-        # The driver must begin no transaction of its own: `writing` takes the write lock before it reads.
         connect_args={"timeout": _LOCK_TIMEOUT_SECONDS, "isolation_level": None},
-        pool_size=10,
+        pool_size=_POOL_SIZE,
         max_overflow=40,
         pool_use_lifo=True,
         hide_parameters=True,
@@ -141,8 +145,13 @@ def _sqlite_engine(address: URL, durable: bool) -> Engine:
 def _postgres_engine(address: URL) -> Engine:
     engine = create_engine(
         address,
-        connect_args={"connect_timeout": 5, "tcp_user_timeout": 15_000, "keepalives_idle": 10},
-        pool_size=10,
+        connect_args={
+            "autocommit": True,
+            "connect_timeout": 5,
+            "tcp_user_timeout": 15_000,
+            "keepalives_idle": 10,
+        },
+        pool_size=_POOL_SIZE,
         max_overflow=10,
         pool_timeout=_LOCK_TIMEOUT_SECONDS,
         pool_use_lifo=True,
@@ -155,6 +164,9 @@ def _postgres_engine(address: URL) -> Engine:
         # A process frozen inside a transaction must lose its locks.
         connection.execute("SET idle_in_transaction_session_timeout = '10s'")
         connection.execute(f"SET lock_timeout = '{_LOCK_TIMEOUT_SECONDS}s'")
-        connection.commit()
+        # Every query is written for an index. The tables of unfinished work swell and empty faster than
+        # their statistics follow, and a plan made while they were empty would scan them whole.
+        for habit in ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"):
+            connection.execute(f"SET {habit} = off")
 
     return engine

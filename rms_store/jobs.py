@@ -79,7 +79,7 @@ def submit_job(database: Database, submission: Submission, max_unfinished: int) 
     """The job, and whether it is new: a repeated request gets the job that it made the first time."""
     with database.writing() as connection:
         # Writing the owner's row makes their submissions take turns, so the checks below hold.
-        owner = upsert(connection, owners).values(name=submission.owner, served=0)
+        owner = upsert(connection, owners).values(name=submission.owner, served=0, served_before=0)
         connection.execute(
             owner.on_conflict_do_update(index_elements=["name"], set_={"served": owners.c.served})
         )

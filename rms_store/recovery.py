@@ -12,11 +12,13 @@ from sqlalchemy import delete, exists, select, update
 
 from rms_store.database import Database, now
 from rms_store.runs import ADVANCE, add_tasks, close_run, lock_run, update_job, update_run
+from rms_store.scheduling import charge
 from rms_store.slots import LEASE_SECONDS
 from rms_store.tables import chunks, diagnostics, jobs, plan_states, runs, slots, tasks
 
 STRIKES_TO_FAIL = 12
 _PLUGIN_CRASH_STRIKES = 4
+_RESTART_SECONDS = 3  # about what replacing a process takes from everyone else
 
 Cause = Literal["given_back", "lease_expired", "process_died"]
 
@@ -51,6 +53,8 @@ def release_task(database: Database, slot_id: str, cause: Cause) -> Released | N
             close_run(connection, run, "failed", error=_crash_error(run.uses_plugin))
         elif added:
             update_run(connection, run, on_trial=True)
+        if suspect:
+            charge(connection, run, _RESTART_SECONDS)
         return Released(
             connection.execute(select(jobs.c.id).where(jobs.c.number == number)).scalar_one(), failed
         )

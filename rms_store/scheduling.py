@@ -7,8 +7,21 @@ a chunk steps back for as long as the chunk took, so a small job gets as much ti
 """
 
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import Connection, Executable, bindparam, case, exists, func, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    Select,
+    bindparam,
+    case,
+    exists,
+    func,
+    or_,
+    select,
+    update,
+)
 
 from rms_store.database import Database, now
 from rms_store.runs import Run
@@ -33,20 +46,25 @@ class Lease:
     chunk: bytes | None
 
 
+def _any(query: Select[Any]) -> ColumnElement[bool]:
+    """EXISTS, in a form that PostgreSQL cannot turn into a join over the whole backlog."""
+    return query.limit(1).scalar_subquery().is_not(None)
+
+
 _task = tasks.alias()
-_OF_RUN = _task.c.job_number == runs.c.job_number
+_run_tasks = select(_task.c.position).where(_task.c.job_number == runs.c.job_number).correlate(runs)
+# Written with a function so that the database looks through the run's tasks, not through all that wait.
+_WAITING = func.coalesce(_task.c.slot_id, "") == ""
 _OPEN = (
     runs.c.stopping.is_(None)
     & or_(runs.c.engine_version.is_(None), runs.c.engine_version == bindparam("version"))
-    & or_(~runs.c.on_trial, ~exists().where(_OF_RUN, _task.c.slot_id.is_not(None)))
+    & or_(~runs.c.on_trial, ~_any(_run_tasks.where(~_WAITING)))
 )
-# Written with a function so that SQLite looks through the run's tasks, not through all that wait.
-_WAITING = func.coalesce(_task.c.slot_id, "") == ""
-_CLAIMABLE = _OPEN & exists().where(_OF_RUN, _WAITING)
+_CLAIMABLE = _OPEN & _any(_run_tasks.where(_WAITING))
 
 _NEXT_OWNER = (
     select(owners.c.name)
-    .where(exists().where(runs.c.owner == owners.c.name, _CLAIMABLE).correlate(owners))
+    .where(_any(select(runs.c.job_number).where(runs.c.owner == owners.c.name, _CLAIMABLE).correlate(owners)))
     .order_by(owners.c.served)
     .limit(1)
 )
@@ -88,11 +106,13 @@ _LEASE: Executable = (
     .outerjoin(chunks, (chunks.c.job_number == tasks.c.job_number) & (chunks.c.position == tasks.c.position))
     .where(tasks.c.slot_id == bindparam("slot"))
 )
-_floor = select(func.max(owners.alias().c.served) - CREDIT_SECONDS).scalar_subquery()
+# Measured from before each user's latest task, or the debt that a long task leaves would be forgiven.
+_floor = select(func.max(owners.alias().c.served_before) - CREDIT_SECONDS).scalar_subquery()
+_served = case((owners.c.served < _floor, _floor), else_=owners.c.served)
 _CHARGE = (
     update(owners)
     .where(owners.c.name == bindparam("owner"))
-    .values(served=case((owners.c.served < _floor, _floor), else_=owners.c.served) + bindparam("seconds"))
+    .values(served_before=_served, served=_served + bindparam("seconds"))
     .returning(owners.c.served)
 )
 _IDLE = (

@@ -7,6 +7,7 @@ from sqlalchemy import or_, select
 from rms_engine.turn import Turn
 from rms_store.database import Database
 from rms_store.runs import Run, close_run, lock_run, update_run
+from rms_store.scheduling import charge
 from rms_store.tables import jobs, runs
 
 StopReason = Literal["cancelled", "max_seconds"]
@@ -32,10 +33,11 @@ def record_stop(
     return status
 
 
-def fail_job(database: Database, number: int, error: dict[str, str]) -> None:
+def fail_stuck_job(database: Database, number: int, error: dict[str, str], stuck_seconds: float) -> None:
     with database.writing() as connection:
         if run := lock_run(connection, number):
             close_run(connection, run, "failed", error=error)
+            charge(connection, run, stuck_seconds)
 
 
 def jobs_to_stop(database: Database, engine_version: str) -> list[tuple[int, str]]:

@@ -83,6 +83,7 @@ owners = Table(
     metadata,
     Column("name", Text, primary_key=True),  # a key's name, or '' on a server without keys
     Column("served", Double, nullable=False),  # see `scheduling`
+    Column("served_before", Double, nullable=False),  # their latest task
 )
 
 jobs = Table(

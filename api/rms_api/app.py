@@ -8,7 +8,6 @@ from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
-from rms_worker.settings import Settings
 
 from rms_api.access import AccessMiddleware
 from rms_api.job_schema import COMPONENTS
@@ -17,6 +16,7 @@ from rms_api.problems import install_handlers
 from rms_api.routes import catalogue, events, health, jobs, submissions
 from rms_api.schemas import Problem
 from rms_api.service import Service
+from rms_worker.settings import Settings
 
 _DESCRIPTION = (
     "Post a stochastic model and a question; get back a probability with its error bar. "

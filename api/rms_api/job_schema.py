@@ -49,7 +49,7 @@ _SHARE = {**_POSITIVE, "exclusiveMaximum": 1}
 _COUNT = {"type": "integer", "minimum": 1}
 _EXPRESSION = _ref("Expression")
 _EXPRESSIONS = _names_to(_EXPRESSION)
-_STATE = {**_names_to(_NUMBER), "minProperties": 1, "description": "Each variable's starting value."}
+_STATE = {**_EXPRESSIONS, "minProperties": 1, "description": "Each variable's starting value."}
 _ANY_MODEL = {"parameters": _names_to(_NUMBER), "definitions": _EXPRESSIONS}
 
 _SPLITTING = {
@@ -93,8 +93,10 @@ COMPONENTS: dict[str, Schema] = {
     "PluginModel": _record({"type": _word("plugin"), "name": _TEXT}, {"state": _STATE, **_ANY_MODEL}),
     "Query": _either(
         _record({"type": _word("steady_state"), "event": _EXPRESSION}),
-        _record({"type": _word("hitting"), "event": _EXPRESSION}, {"before": _EXPRESSION, "within": _NUMBER}),
-        _record({"type": _word("at_time"), "event": _EXPRESSION, "time": _NUMBER}),
+        _record(
+            {"type": _word("hitting"), "event": _EXPRESSION}, {"before": _EXPRESSION, "within": _EXPRESSION}
+        ),
+        _record({"type": _word("at_time"), "event": _EXPRESSION, "time": _EXPRESSION}),
     ),
     "Method": _either(
         _record({}, _SPLITTING),

@@ -4,12 +4,12 @@ import threading
 from contextlib import suppress
 
 from anyio import CapacityLimiter
-from rms_worker.doorbell import Doorbell
-from rms_worker.settings import Settings
 
 from rms_api.access import Gate
 from rms_api.watching import Watcher
 from rms_store.database import Database, StoreError
+from rms_worker.doorbell import Doorbell
+from rms_worker.settings import Settings
 
 
 class Service:

@@ -32,6 +32,7 @@ def upgrade() -> None:
         "owners",
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("served", sa.Double(), nullable=False),
+        sa.Column("served_before", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("name", name=op.f("pk_owners")),
     )
     op.create_table(

@@ -34,7 +34,6 @@ def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Run the HTTP API, on RMS_DATABASE_URL and RMS_BROKER_URL."""
     with plain_failures():
         from rms_api.app import run_api
-
         from rms_cli.service.listening import listen, warn_if_closed_to_others
 
         settings = _settings_of_a_part()
@@ -63,11 +62,10 @@ def migrate(data: Data = None) -> None:
 
 
 def _settings_of_a_part() -> "Settings":
-    from rms_worker.logs import configure_logs
-    from rms_worker.settings import Settings
-
     from rms_store.database import Database
     from rms_store.schema import require_current
+    from rms_worker.logs import configure_logs
+    from rms_worker.settings import Settings
 
     settings = Settings()
     if not settings.database_url or not settings.broker_url:

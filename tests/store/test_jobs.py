@@ -94,6 +94,13 @@ def test_a_repeated_request_makes_one_job_even_at_once(database):
         request(digest="another body")
 
 
+def test_a_transaction_that_fails_leaves_nothing(database):
+    with pytest.raises(ZeroDivisionError), database.writing() as connection:
+        connection.execute(tables.owners.insert().values(name="ann", served=0, served_before=0))
+        _ = 1 / 0
+    assert count_rows(database, tables.owners) == 0
+
+
 def test_the_limit_on_unfinished_jobs_holds_against_a_rush(database):
     succeeded(database)
 

@@ -4,6 +4,7 @@ from collections import Counter
 
 from rms_store.jobs import list_jobs
 from rms_store.scheduling import CREDIT_SECONDS, JOBS_AT_ONCE, claim_task
+from rms_store.stopping import fail_stuck_job
 from rms_store.waves import record_outcome
 from tests.store.parts import begun, do_task, latest, new_slot, submit
 
@@ -28,10 +29,18 @@ def test_users_get_equal_time_whatever_their_jobs_and_chunks(database):
 def test_a_newcomer_goes_first_but_does_not_take_over(database):
     ann = begun(database, 60, owner="ann").number
     seconds_given(database, {ann: 1000}, 2)
+    seconds_given(database, {ann: 0.5}, 1)
     bob = begun(database, 60, owner="bob").number
     assert seconds_given(database, {ann: 0.5, bob: 0.5}, 3) == {bob: 1.5}
     given = seconds_given(database, {ann: 0.5, bob: 0.5}, 30)
     assert abs(given[bob] - given[ann]) <= CREDIT_SECONDS
+
+
+def test_a_user_pays_for_the_time_that_a_stuck_plugin_took(database):
+    stuck = begun(database, 1, owner="ann")
+    ann, bob = (begun(database, 60, owner=owner).number for owner in ("ann", "bob"))
+    fail_stuck_job(database, stuck.number, {"code": "plugin_timeout", "message": ""}, 20)
+    assert seconds_given(database, {ann: 1, bob: 1}, 19) == {bob: 19}
 
 
 def test_a_second_users_job_passes_a_backlog(database):

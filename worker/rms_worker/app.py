@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 import signal
+import socket
 import time
 from functools import cache
 from typing import Any
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 WORKER_ID_VARIABLE = "RMS_WORKER_ID"
 CANNOT_START_SIGNAL = signal.SIGUSR1
 _TASKS_BETWEEN_WEIGHINGS = 200
+_KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 3, "TCP_KEEPCNT": 3}
 
 settings = Settings()
 app = Celery("rms", broker=settings.broker_url, include=[__name__], fixups=[])
@@ -40,15 +42,15 @@ app.conf.update(
     worker_proc_alive_timeout=600,  # a first start compiles the engine
     worker_lost_wait=1,
     broker_connection_retry_on_startup=True,
-    broker_connection_max_retries=None,
     broker_channel_error_retry=True,
     broker_transport_options={
         "socket_timeout": 5,
         "socket_connect_timeout": 2,
-        # Left alone, the pause between attempts to reconnect grows to 30 s.
-        "interval_start": 0.5,
-        "interval_step": 0.5,
-        "interval_max": 2,
+        # A broker whose host was reset closes no connection; only probing finds that out.
+        "socket_keepalive": True,
+        "socket_keepalive_options": {
+            getattr(socket, name): value for name, value in _KEEPALIVE.items() if hasattr(socket, name)
+        },
     },
 )
 

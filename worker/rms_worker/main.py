@@ -9,9 +9,10 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import psutil
+from celery.worker.consumer import Consumer
 
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, StoreError
@@ -23,6 +24,23 @@ from rms_worker.watchdog import TICK_SECONDS, Watchdog
 log = logging.getLogger(__name__)
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class _PromptConsumer(Consumer):  # type: ignore[misc]
+    """Celery's own pause between attempts to reach the broker grows to 30 s, and no setting shortens it."""
+
+    def ensure_connected(self, connection: Any) -> Any:
+        complained = False
+
+        def complain(error: Exception, _pause: float) -> None:
+            nonlocal complained
+            if not complained:
+                log.warning("waiting for the broker", extra={"error": str(error)})
+            complained = True
+
+        connection.ensure_connection(complain, interval_start=0.25, interval_step=0.25, interval_max=2)
+        self.first_connection_attempt = False
+        return connection
 
 
 def run_worker(processes: int) -> NoReturn:
@@ -57,6 +75,7 @@ def run_worker(processes: int) -> NoReturn:
         app.WorkController(
             hostname=f"rms@{worker_id}",
             concurrency=processes,
+            consumer_cls=_PromptConsumer,
             without_gossip=True,
             without_mingle=True,
             without_heartbeat=True,

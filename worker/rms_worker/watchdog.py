@@ -13,7 +13,7 @@ import psutil
 from rms_store.database import Database
 from rms_store.recovery import Cause, release_task
 from rms_store.slots import SlotActivity, remove_slot, renew_leases, worker_activity
-from rms_store.stopping import fail_job
+from rms_store.stopping import fail_stuck_job
 from rms_store.waves import count_long_task
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,8 @@ class Watchdog:
                 f"The plugin did not return within {self._max_plugin_seconds:g} s. If it is only slow, "
                 "ask the operator to raise RMS_MAX_PLUGIN_SECONDS."
             )
-            fail_job(self._database, slot.job_number, {"code": "plugin_timeout", "message": message})
+            error = {"code": "plugin_timeout", "message": message}
+            fail_stuck_job(self._database, slot.job_number, error, seconds)
             log.warning("job ended", extra={"job": slot.job_id, "status": "failed", "code": "plugin_timeout"})
             _kill(slot.pid)
         else:

@@ -5,13 +5,13 @@ from typing import Annotated
 
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
-from rms_worker.planning import stop_job
 
 from rms_api import schemas
 from rms_api.dependencies import Patience, Store, TheCaller, TheService, VisibleJob
 from rms_api.problems import Refusal, problem_responses
 from rms_api.views import Json, job_view
 from rms_store import jobs
+from rms_worker.planning import stop_job
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
