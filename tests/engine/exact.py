@@ -1,6 +1,6 @@
 """Exact answers, derived without any of the engine's code.
 
-Everything here adds and multiplies positive numbers only, so an answer of 1e-200 is as accurate as one of 0.1.
+The chains' solvers never subtract, so an answer of 1e-200 is as accurate as one of 0.1.
 Conditions (`event`, `before`) are functions that take one argument per state variable.
 """
 
@@ -36,7 +36,7 @@ def normal_threshold(probability, sd=1.0):
 
 @dataclass(frozen=True)
 class FiniteChain:
-    """A Markov chain that starts in `states[0]`. `moves` holds rates if `step` is None, or else probabilities."""
+    """Starts in `states[0]`. `moves` holds rates if `step` is None, or else probabilities."""
 
     states: list[tuple]
     moves: np.ndarray
@@ -142,14 +142,14 @@ def jump_chain(start, successors, keep=None):
 
 
 def discrete_chain(start, successors, keep=None):
-    """`successors(*state)` lists (probability, next state). Steps to states that fail `keep` stay in place."""
+    """`successors(*state)` lists (probability, next state). Steps that fail `keep` stay in place."""
     return _explore(start, successors, keep, step=1.0)
 
 
 def kernel_chain(start, density, edges, width, step=1.0):
     """A chain on the line with the transition `density(x, y)`, by Gauss-Legendre quadrature.
 
-    `edges` holds the two ends of the range and every threshold of a condition; panels are at most `width` wide.
+    `edges` holds the two ends of the range and every threshold; panels are at most `width` wide.
     """
     cuts = [
         np.linspace(low, high, math.ceil((high - low) / width) + 1)[:-1]

@@ -60,7 +60,7 @@ def jump(state, *transitions, **parameters):
 
 
 def linear_sde(drift, probability, step=0.01, diffusion=None):
-    """The upper tail of x1 in dx = drift @ x dt + diffusion dW, where `diffusion` has one number per variable."""
+    """The upper tail of x1 in dx = drift @ x dt + diffusion dW, with one diffusion per variable."""
     names = [f"x{index + 1}" for index in range(len(drift))]
     diffusion = diffusion or [1] * len(names)
     sd = exact.linear_sde_sd(drift, np.diag(diffusion), step, np.eye(len(names))[0])
@@ -155,7 +155,7 @@ def tandem_overflow(size, first=4.5, second=4.5):
 
 
 def repairable(failure_rate):
-    """Three units of one kind and two of another, a repairer for each kind; the system fails when a kind is out."""
+    """Three units of one kind and two of another, each with a repairer. It fails when a kind is out."""
     model = jump(
         {"a": 3, "b": 2},
         ("fail_a", "eps*a", {"a": -1}),
