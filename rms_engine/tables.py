@@ -1,0 +1,95 @@
+"""A job's result and diagnostics as flat tables, and tables as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+Row = dict[str, Any]
+TableName = Literal["result", "convergence", "tail", "levels", "replicas", "origins", "learning", "paths"]
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+
+def job_tables(job: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> dict[str, list[Row]]:
+    """The tables that have rows. `job` is a job as a server shows it, or as `rms run --save` writes it."""
+    origins = diagnostics.get("origins") or {}
+    replicas = (diagnostics.get("replicas") or {}).get("estimates", ())
+    tables: dict[TableName, list[Row]] = {
+        "result": [_result_row(job)],
+        "convergence": [
+            {"steps": point["steps"], "estimate": point["estimate"], **_interval(point)}
+            for point in diagnostics.get("convergence") or ()
+        ],
+        "tail": diagnostics.get("tail") or [],
+        "levels": diagnostics.get("levels") or [],
+        "replicas": [{"replica": number, "estimate": value} for number, value in enumerate(replicas, 1)],
+        "origins": [
+            {"cycles": cycles, "variable": origins["variable"], "value": value}
+            for cycles in ("all", "highest")
+            for value in origins.get(cycles, ())
+        ],
+        "learning": (diagnostics.get("learning") or {}).get("candidates", []),
+        # One row for each value: a variable's name, which may be `time` or `path`, cannot head a column.
+        "paths": [
+            {"path": number, "time": time, "variable": variable, "value": value}
+            for number, path in enumerate(diagnostics.get("paths") or (), 1)
+            for variable, values in path["states"].items()
+            for time, value in zip(path["time"], values, strict=True)
+        ],
+    }
+    return {name: rows for name, rows in tables.items() if rows}
+
+
+def _result_row(job: Mapping[str, Any]) -> Row:
+    document, result, error = job["job"], job.get("result") or {}, job.get("error")
+    return {
+        "id": job.get("id"),
+        "name": document.get("name"),
+        "status": job["status"],
+        **{key: result.get(key) for key in ("estimate", "relative_error")},
+        **_interval(result),
+        **{key: result.get(key) for key in ("confidence", "verdict")},
+        "warnings": " ".join(map(_notice, result.get("warnings", ()))) or None,
+        "error": error and _notice(error),
+        "stopped_by": result.get("stopped_by"),
+        **{key: result.get("cost", {}).get(key) for key in ("steps", "cpu_seconds", "wall_seconds")},
+        "seed": document.get("seed"),
+        "engine_version": result.get("engine_version"),
+        **{f"label.{key}": value for key, value in (document.get("labels") or {}).items()},
+    }
+
+
+def _interval(holder: Mapping[str, Any]) -> Row:
+    low, high = holder.get("interval") or (None, None)
+    return {"interval_low": low, "interval_high": high}
+
+
+def _notice(notice: Mapping[str, str]) -> str:
+    return f"{notice['message']} ({notice['code']})"
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """RFC 4180, with a column for every key of any row. Numbers keep all their digits."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def csv_file(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """UTF-8. Excel needs a byte-order mark to see that, so text beyond ASCII gets one."""
+    text = csv_text(rows)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value)
+    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")):
+        return f"'{value}"
+    return value
