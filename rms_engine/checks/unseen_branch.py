@@ -26,9 +26,7 @@ def check(evidence: Evidence) -> Doubt | None:
                 " branches are tried more often, or use importance sampling that makes this one likely.",
             )
     # Stage 1 never takes a rare branch, so no origin shows what is left of one after its cycle has ended.
-    may_linger = (
-        design.course.sampling.boost and evidence.tally.counts.origins and len(evidence.job.model.state) > 1
-    )
+    may_linger = evidence.tally.counts.strays and len(evidence.job.model.state) > 1
     if may_linger and through_rare > 3 * matters:
         return Doubt(
             "rare_branch_may_linger",

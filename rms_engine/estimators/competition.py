@@ -11,6 +11,7 @@ import numpy as np
 
 from rms_engine.estimators.ledger import Ledger, Script
 from rms_engine.estimators.pilot import Climb, FindCycles, Pilot
+from rms_engine.estimators.probe import boosted
 from rms_engine.estimators.task import Task
 from rms_engine.estimators.trials import Trial, corrected, try_out
 from rms_engine.estimators.warm_up import Bulk
@@ -19,7 +20,6 @@ from rms_engine.importance.fitted import FIT_WORK, Fit, Fitted
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Importance, UsersImportance
 from rms_engine.importance.ramp import Ramp
-from rms_engine.models.dynamics import Sampling
 from rms_engine.schemes.window import STEERED_FLOOR, Window
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import STATE
@@ -34,12 +34,13 @@ _FITTED_DEPTH = 5.0  # how far below a root's value a fitted importance is still
 
 
 def first_task(
-    ledger: Ledger, bulk: Bulk, importance: Importance, boost: float = 0.0, climbs: bool = True
+    ledger: Ledger, bulk: Bulk, importance: Importance, boost_every: float | None = None, climbs: bool = True
 ) -> Task:
     """The start of a pilot. Only the window looks at the importance less often than every step."""
     method, simulator = ledger.method, ledger.simulator
     paces = method.kind == "splitting" and method.scheme == "window" and method.recurrence is None
-    course = Course(Sampling(boost=boost), importance, patience=patience(ledger, bulk))
+    course = Course(importance=importance, patience=patience(ledger, bulk))
+    course = boosted(course, bulk, boost_every) if boost_every else course
     if not simulator.is_steady:
         return Climb(pilot=Pilot(course), entrances=simulator.entries(bulk.pool), paces=paces)
     course = course.but(stride=int(np.clip(bulk.memory // 40, 1, 8)) if paces else 1)
@@ -70,7 +71,10 @@ def windowed(ledger: Ledger, pilot: Pilot) -> Course:
         ramp = Ramp(
             np.append(ramp.knots[0] - _FITTED_DEPTH, ramp.knots), np.append(-_FITTED_DEPTH, ramp.values)
         )
-    return pilot.course.but(scheme=Window(bands, ramp=ramp, spares_rare=pilot.course.sampling.boost > 0))
+    window = Window(bands, ramp=ramp, scores_in_event=ledger.simulator.is_steady)
+    return pilot.course.but(
+        scheme=replace(window, rare_lines="spared") if pilot.course.sampling.boost else window
+    )
 
 
 class Competition:
@@ -82,7 +86,7 @@ class Competition:
         self._notes: list[str] = []
         self._climb_steps = 0
         self._entry_work = 0.0
-        self._boost = 0.0
+        self._boost_every: float | None = None
         self.last_pilot: Pilot | None = None
         method = ledger.method
         self._is_window = method.kind == "splitting" and method.scheme == "window"
@@ -93,17 +97,15 @@ class Competition:
 
     def run(self) -> Script[Trial | None]:
         """The winning trial, or None if no candidate reached the event."""
-        given = self._ledger.method.importance
+        basic = UsersImportance() if isinstance(self._ledger.method.importance, Node) else self._bulk.distance
         if self._is_worth_forecasting():
             yield from self._enter_forecast()
         if self._is_worth(self._entry_work, "distance"):
-            yield from self._enter(UsersImportance() if isinstance(given, Node) else self._bulk.distance)
-        stalled = self.last_pilot is not None and self.last_pilot.obstacle == "stalled"
-        if not self._trials and stalled and self._is_window and self._ledger.simulator.dynamics.has_branches:
-            self._boost = (
-                0.2 / max(1.0, min(self.last_pilot.stage_steps[:1] or [1.0]) / 4) if self.last_pilot else 0.0
-            )
-            yield from self._enter(UsersImportance() if isinstance(given, Node) else self._bulk.distance)
+            yield from self._enter(basic)
+        last, has_branches = self.last_pilot, self._ledger.simulator.dynamics.has_branches
+        if not self._trials and last and last.obstacle == "stalled" and self._is_window and has_branches:
+            self._boost_every = last.stage_steps[0]  # the way up may lead through a rare branch
+            yield from self._enter(basic)
         if self._trials and self._learns:
             yield from self._enter_fitted()
         return self._best() if self._trials else None
@@ -143,7 +145,7 @@ class Competition:
             limit = max(3 * self._climb_steps, 0.02 * self._steps_to_finish())
         pilot: Pilot
         (pilot,) = yield from ledger.run(
-            "pilot", [first_task(ledger, bulk, importance, self._boost)], 0.5, limit
+            "pilot", [first_task(ledger, bulk, importance, self._boost_every)], 0.5, limit
         )
         self.last_pilot = pilot
         climb_steps = ledger.steps - steps

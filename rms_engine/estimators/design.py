@@ -13,7 +13,7 @@ from rms_engine.estimators.cross_entropy import CrossEntropy
 from rms_engine.estimators.ledger import Ledger, Script
 from rms_engine.estimators.levels import ideal_trees, level_scheme
 from rms_engine.estimators.pilot import Pilot
-from rms_engine.estimators.probe import Probe, probe
+from rms_engine.estimators.probe import Probe, adopt, probe
 from rms_engine.estimators.settling import burn_in, settle
 from rms_engine.estimators.task import Task
 from rms_engine.estimators.trials import CROSSING_VARIANCE, Trial, corrected, trial_task, try_out
@@ -88,7 +88,7 @@ def _begun(ledger: Ledger, bulk: Bulk, course: Course, costs: Costs, pilot: Pilo
 def _plain(ledger: Ledger, bulk: Bulk, failed: Pilot | None, probes: bool = False) -> Script[Design]:
     obstacle = failed and (failed.obstacle or "out_of_steps")
     if ledger.simulator.is_steady:
-        variance = 2 * bulk.memory / max(bulk.event_fraction, 1e-4)
+        variance = 0.1 * bulk.memory / max(bulk.event_fraction, 1e-4)  # low, so that the first wave is small
         costs = Costs(Stage(1.0, bulk.step_work, variance), Stage())
         return replace(_begun(ledger, bulk, Course(stride=_PLAIN_STRIDE), costs, failed), obstacle=obstacle)
     course = Course(patience=100 * patience(ledger, bulk) if failed is None else failed.course.patience)
@@ -128,7 +128,7 @@ def _splitting(ledger: Ledger, bulk: Bulk) -> Script[Design]:
         None if course.sampling.boost else (yield from probe(ledger, bulk, replace(winner, course=course)))
     )
     if found and ledger.method.scheme == "window":
-        boosted = yield from found.adopt(ledger, bulk, winner)
+        boosted = yield from adopt(ledger, bulk, found, winner)
         if boosted:
             winner, course, costs, found = boosted, corrected(boosted), boosted.costs, None
     viewer = _viewer(ledger, bulk, winner, course)

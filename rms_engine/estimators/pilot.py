@@ -32,7 +32,8 @@ _PASSING = 0.25
 _MOST_STAGES = 1500
 _HOPELESS_FALL = 12.0  # in V, below the level that a trial started from
 _STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-_CHANGE_PER_STRIDE = 1.0
+_RULE_WORK = 3.0
+_SHIFT_PER_CHANGE = 1.6
 
 
 @stored
@@ -269,7 +270,7 @@ def _passages(records: Floats, above: float, trials: int) -> tuple[Floats, Float
 @stored
 @dataclass(kw_only=True)
 class Pace(Simulation):
-    """Splitting costs more than a cheap step, so look only as often as V changes by about 1."""
+    """Splitting costs more than a cheap step, but the more V changes between looks, the more weights scatter."""
 
     pilot: Pilot
     entries: Floats
@@ -290,19 +291,26 @@ class Pace(Simulation):
         assert ramp is not None
         started = forest.roots.origins[journal[:, rows.ROOT].astype(np.int64), rows.IMPORTANCE]
         change = ramp.at(journal[:, rows.IMPORTANCE]) - ramp.at(started)
-        # Where steps are dear, looks are nearly free.
+        ages = journal[:, rows.AGE]
+        longest = self.pilot.steps_per_crossing / 3 if lab.simulator.is_steady else math.inf
+        squares = {
+            stride: float(np.square(change[ages == stride]).mean())
+            for stride in _STRIDES
+            if stride == 1 or (stride <= longest and np.count_nonzero(ages == stride) > len(self.entries) / 2)
+        }
         kernels = self.kernels(lab)
         step_work = kernels.advance.kernel.step_work
-        allowed = _CHANGE_PER_STRIDE * min(1.0, (kernels.walker_work / step_work) ** 0.5 * 0.6)
-        stride = 1
-        for longer in _STRIDES[1:]:
-            seen = change[journal[:, rows.AGE] == longer]
-            if len(seen) < len(self.entries) / 2 or np.sqrt(np.square(seen).mean()) > allowed:
-                break
-            stride = longer
-        if lab.simulator.is_steady:
-            stride = min(stride, max(1, int(self.pilot.steps_per_crossing / 4)))
-        return replace(self.pilot, course=self.pilot.course.but(stride=stride))
+        look_work = kernels.walker_work - step_work + kernels.gauge.work / 2 + _RULE_WORK
+
+        def cost(stride: int) -> float:
+            return (step_work + look_work / stride) * (
+                1 + 0.15 * squares[stride] + 0.08 * squares[stride] ** 2
+            )
+
+        course = self.pilot.course
+        # The best shift is about as large as V's usual change. One far above it comes from a kink in V.
+        shift = float(np.clip(_SHIFT_PER_CHANGE * math.sqrt(squares[1]), 0.02, course.largest_shift))
+        return replace(self.pilot, course=course.but(stride=min(squares, key=cost), largest_shift=shift))
 
     def salvage(self, lab: Lab) -> Pilot:
         return self.pilot

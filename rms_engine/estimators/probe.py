@@ -3,9 +3,12 @@
 A branch that a run never takes leaves no trace in its error bar, however much of the answer lies behind it.
 """
 
-import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
+import numpy as np
+
+from rms_engine.arrays import norm
 from rms_engine.codec import stored
 from rms_engine.estimators.ledger import Ledger, Script
 from rms_engine.estimators.trials import Trial, corrected, try_out
@@ -14,7 +17,7 @@ from rms_engine.schemes.window import Window
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import UNIT
 
-_SHARE_OF_JOB = 0.03
+_SHARE_OF_JOB = 0.02
 _MOST_WORK = 2e9
 _CORRECTIONS = 3
 
@@ -28,53 +31,66 @@ class Probe:
     through_rare: float
     error: float
 
-    def adopt(self, ledger: Ledger, bulk: Bulk, winner: Trial) -> Script[Trial | None]:
-        """If the winner's trial missed enough to matter, a trial of the boosted course to run in its place."""
-        if self.through_rare < 0.3 * ledger.job.stop.relative_error * winner.estimate:
-            return None
-        if self.through_rare - 2 * self.error < 0.03 * winner.estimate:
-            return None
-        course, allowance = self.course, float(winner.tally.counts.tree_steps)
-        trials: list[Trial] = []
-        for _ in range(_CORRECTIONS):
-            trials = yield from try_out(ledger, bulk, winner.pilot, [course], allowance)
-            if not trials or trials[0].tally.complete:
-                break
-            course = corrected(trials[0])
-        return trials[0] if trials and trials[0].tally.complete else None
+
+def boosted(course: Course, bulk: Bulk, path_steps: float) -> Course:
+    """About one boosted step in every other root's path."""
+    home = None if bulk.low is None or bulk.high is None else np.array([bulk.low, bulk.high])
+    return course.sampled(boost=min(0.2, 0.5 / path_steps), watches_rare=True).but(home=home)
 
 
 def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
     """None if the model has no rare branch, or if nothing came of them."""
     if not ledger.simulator.dynamics.has_branches:
         return None
-    # About one boosted step in every other root's path.
-    path_steps = (
-        trial.pilot.stage_steps[0]
-        if trial.course.importance and trial.pilot.stage_steps
-        else trial.costs.trees.steps
-    )
-    course = trial.course.sampled(
-        boost=min(0.2, 0.5 / min(path_steps, trial.costs.trees.steps)), watches_rare=True
-    )
-    if isinstance(course.scheme, Window):
-        course = course.but(scheme=replace(course.scheme, spares_rare=True))
     trees = trial.costs.trees
+    course = _treating_rare_lines(
+        boosted(trial.course, bulk, min([trees.steps, *trial.pilot.stage_steps[:1]])), "probed"
+    )
     wanted = min(_SHARE_OF_JOB * ledger.to_finish(trial.costs.steps), _MOST_WORK * trees.steps / trees.work)
     first = trial.tally.counts.tree_steps / 2
     trials = yield from try_out(ledger, bulk, trial.pilot, [course], first, stage="pilot")
     if trials and trials[0].tally.complete and trials[0].tally.counts.rare_lines and wanted > 2 * first:
         trials += yield from try_out(ledger, bulk, trial.pilot, [course] * 2, wanted / 2, stage="pilot")
-    roots = sum(each.tally.counts.roots for each in trials)
-    parts = [
-        (each.tally.counts.roots / roots / each.tally.replicas.time.sum() / UNIT, each.tally)
-        for each in trials
-        if roots
-    ]
-    through_rare = sum(weight * float(tally.replicas.rare.sum()) for weight, tally in parts)
+    through_rare, error = _through_rare(trials)
     if not through_rare:
         return None
-    # No line through a rare branch counts for more than the largest root did.
-    largest = max(weight * float(tally.largest[0]) for weight, tally in parts if len(tally.largest))
-    error = math.sqrt(min(1.0, largest / through_rare)) * through_rare
-    return Probe(corrected(trials[0]) if isinstance(course.scheme, Window) else course, through_rare, error)
+    if isinstance(course.scheme, Window):
+        course = _treating_rare_lines(corrected(trials[-1]), "spared")
+    return Probe(course, through_rare, error)
+
+
+def adopt(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Trial | None]:
+    """If the winner would miss what the probe found, a trial of the boosted course to run in its place."""
+    matters = 0.3 * ledger.job.stop.relative_error * winner.estimate
+    if found.through_rare - found.error < matters:
+        return None
+    allowance = max(winner.tally.counts.tree_steps, _SHARE_OF_JOB * ledger.to_finish(winner.costs.steps))
+    watched = winner.course.sampled(watches_rare=True)
+    seen, _ = _through_rare(
+        (yield from try_out(ledger, bulk, winner.pilot, [watched], allowance, stage="pilot"))
+    )
+    if found.through_rare - found.error < 1.5 * seen + matters:
+        return None
+    course = found.course
+    for _ in range(_CORRECTIONS):
+        trials = yield from try_out(ledger, bulk, winner.pilot, [course], winner.tally.counts.tree_steps)
+        if not trials or trials[0].tally.complete:
+            return trials[0] if trials else None
+        course = corrected(trials[0])
+    return None
+
+
+def _treating_rare_lines(course: Course, treatment: Literal["probed", "spared"]) -> Course:
+    return (
+        course.but(scheme=replace(course.scheme, rare_lines=treatment))
+        if isinstance(course.scheme, Window)
+        else course
+    )
+
+
+def _through_rare(trials: list[Trial]) -> tuple[float, float]:
+    tallies = [trial.tally for trial in trials if trial.tally.counts.roots]
+    roots = sum(tally.counts.roots for tally in tallies)
+    weights = np.array([tally.counts.roots / roots / tally.replicas.time.sum() for tally in tallies])
+    means, sizes = [tally.replicas.rare.sum() for tally in tallies], [tally.rare_size for tally in tallies]
+    return float((weights * means).sum()) / UNIT, norm(weights * sizes) / UNIT

@@ -175,6 +175,7 @@ class StageTwo(Task):
         weight = order.roots / (order.lanes * order.length) if order.lanes else 1.0
         scale = weight * walked.crossings / np.maximum(roots, 1)
         shares = forest.roots.score[:launched] * scale[group]
+        rare_shares = forest.roots.rare_score[:launched] * scale[group]
         scores = np.bincount(group, shares, order.replicas).astype(np.float64)
         counts = replace(
             walked.counts,
@@ -187,7 +188,7 @@ class StageTwo(Task):
             absorptions=walked.counts.absorptions + forest.count(driver.ABSORPTIONS),
             blind_steps=forest.count(driver.BLIND_STEPS),
             rare_lines=forest.count(driver.RARE_LINES),
-            faults=forest.count(driver.FAULTS),
+            strays=forest.count(driver.STRAYS),
             hits=forest.count(driver.HITS),
             particles=0.0 if is_staged else float(particles.sum()),
             particle_squares=float(np.square(particles).sum()),
@@ -200,14 +201,20 @@ class StageTwo(Task):
             crossings=weight * walked.crossings,
             early_crossings=weight * walked.early_crossings,
             score=scores,
-            rare=forest.tallies.rare_score * scale,
+            rare=np.bincount(group, rare_shares, order.replicas).astype(np.float64),
             steps=np.full(order.replicas, (counts.walk_steps + counts.tree_steps) / order.replicas),
             flux=forest.tallies.flux * scale[:, None],
             tail=forest.tallies.tail * (scale * self.course.stride)[:, None],
         )
         spread = norm(shares - (scores / np.maximum(roots, 1))[group])
         tally = Tally(
-            replicas, counts, largest_of(shares), norm(shares), spread, float(particles.max(initial=0))
+            replicas,
+            counts,
+            largest_of(shares),
+            norm(shares),
+            spread,
+            norm(rare_shares),
+            float(particles.max(initial=0)),
         )
         if order.keeps == "views":
             origins = {"origins": validate_origins(lab, forest, launched)} if order.lanes and launched else {}

@@ -23,7 +23,7 @@ _ENDED_EARLY = Doubt(
 )
 _TOO_SMALL = Doubt(
     "below_smallest_probability",
-    f"The probability is below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated. Ask about a nearer event.",
+    f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated. Ask about a nearer event.",
 )
 
 

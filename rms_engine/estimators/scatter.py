@@ -12,11 +12,10 @@ from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation, walk_for
 from rms_engine.estimators.warm_up import Bulk
-from rms_engine.expressions.calculus import all_of
 from rms_engine.models.dynamics import Sampling
-from rms_engine.native.program import Row, Tunable
+from rms_engine.native.program import Tunable
 from rms_engine.walkers import driver, rows
-from rms_engine.walkers.course import Course, Kernels
+from rms_engine.walkers.course import Course, Kernels, is_within
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
 
@@ -106,11 +105,7 @@ class Cool(Simulation):
     waited: int = 0
 
     def kernels(self, lab: Lab) -> Kernels:
-        home = all_of(
-            (Row(rows.STATE + index) >= Tunable(self.low[index]))
-            & (Row(rows.STATE + index) <= Tunable(self.high[index]))
-            for index in lab.simulator.relevant
-        )
+        home = is_within(lab.simulator, self.low, self.high)
         goes_on = ~home & (rows.age < Tunable(self.steps))
         rule = {rows.offspring: goes_on, rows.note: ~goes_on, rows.mark: home}
         return Kernels(lab.simulator, Course(stride=self.stride), rule, ends_with_cycle=False)

@@ -62,7 +62,7 @@ class Counts:
     absorptions: int = 0
     blind_steps: int = 0
     rare_lines: int = 0
-    faults: int = 0
+    strays: int = 0
     hits: int = 0
     particles: float = 0
     particle_squares: float = 0
@@ -85,6 +85,7 @@ class Tally:
     largest: Floats
     size: float
     spread: float
+    rare_size: float = 0.0
     most_particles: float = 0.0
     complete: bool = True
     samples: Samples | None = None
@@ -107,6 +108,7 @@ def added(tallies: list[Tally]) -> Tally:
         largest_of(np.concatenate([tally.largest for tally in tallies])),
         norm(np.array([tally.size for tally in tallies])),
         norm(np.array([tally.spread for tally in tallies])),
+        norm(np.array([tally.rare_size for tally in tallies])),
         max(tally.most_particles for tally in tallies),
         all(tally.complete for tally in tallies),
     )

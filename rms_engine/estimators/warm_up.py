@@ -165,15 +165,20 @@ def _persistence(paths: Floats, start: float) -> tuple[int, bool]:
     size = max(float(np.abs(paths).max()), start)
     paths = paths / size if size else paths
     first, second = np.split(paths, 2)
-    change = second.mean(axis=0) - first.mean(axis=0)
-    drifts = abs(change.mean()) > max(4 * change.std() / np.sqrt(LANES), 0.05 * paths.std(), 1e-9)
+    spreads = first.std(axis=0), second.std(axis=0)
+    drifts = _is_shifted(second.mean(axis=0) - first.mean(axis=0), max(0.05 * paths.std(), 1e-9))
+    drifts |= _is_shifted((spreads[1] - spreads[0]) / (spreads[1] + spreads[0] + 1e-9), 0.05)
     # Less the mean of each moment, which removes a common period. Paths stuck apart stay correlated for ever.
     noise = paths - paths.mean(axis=1, keepdims=True)
     if noise.std() < 1e-12:
-        return 1, bool(drifts)
+        return 1, drifts
     power = np.square(np.abs(np.fft.rfft(noise, 2 * _SAMPLES, axis=0))).sum(axis=1)
     covariance = np.fft.irfft(power)[: _SAMPLES // 2] / np.arange(_SAMPLES, _SAMPLES // 2, -1)
-    return int(np.flatnonzero(np.abs(covariance) > _CORRELATED * covariance[0])[-1]) + 1, bool(drifts)
+    return int(np.flatnonzero(np.abs(covariance) > _CORRELATED * covariance[0])[-1]) + 1, drifts
+
+
+def _is_shifted(changes: Floats, negligible: float) -> bool:
+    return bool(abs(changes.mean()) > max(4 * changes.std() / np.sqrt(len(changes)), negligible))
 
 
 def _tail_step(margins: Floats) -> float:

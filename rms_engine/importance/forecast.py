@@ -23,10 +23,11 @@ from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.simulator import Simulator
 
 MOST_COMPARISONS = 8
-_LANES = 32
+_LANES = 24
 _LOOKS_PER_MEMORY = 40
-_LONGEST_LAG = 60  # in looks
-_LOOKS = 480
+_LONGEST_LAG = 120  # in looks
+_LOOKS = 720
+_LEAST_EXPLAINED = 0.005  # a lag at which the state explains less of the variance than this says nothing
 _MOST_TERMS = 1500
 
 
@@ -117,8 +118,8 @@ class LearnForecast(Simulation):
 
     def _lags(self, terms_per_lag: int) -> Indices:
         """Evenly spaced in the square root: close where forecasts change fast, yet close enough for rotation."""
-        longest = min(_LONGEST_LAG, max(2, 3 * self.memory // (2 * self._stride)))
-        count = int(np.clip(_MOST_TERMS // terms_per_lag, 8, 24))
+        longest = min(_LONGEST_LAG, max(2, 3 * self.memory // self._stride))
+        count = int(np.clip(_MOST_TERMS // terms_per_lag, 10, 30))
         return np.unique(np.rint(np.linspace(1, np.sqrt(longest), count) ** 2).astype(np.int64))
 
     def _solve(self, lags: int) -> Forecast | None:
@@ -135,4 +136,6 @@ class LearnForecast(Simulation):
         feature_centre, margin_centre = np.split(self.centre, [len(fit) - 1])
         fit[-1] += np.tile(margin_centre, lags) - feature_centre @ fit[:-1]
         z_scores = fit / np.sqrt(unexplained / self.gram[-1, -1])
-        return Forecast(z_scores.T.reshape(lags, len(margin_centre), -1))
+        explained = (1 - unexplained / self.squares).reshape(lags, -1).max(axis=1)
+        telling = 1 + np.flatnonzero(explained > _LEAST_EXPLAINED).max(initial=0)
+        return Forecast(z_scores.T.reshape(lags, len(margin_centre), -1)[:telling])

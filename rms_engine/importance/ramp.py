@@ -10,7 +10,7 @@ from rms_engine.expressions.calculus import total, where
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Tunable
 
-_TOLERANCE = 0.12  # in V: about the pilot's own noise, so dropping knots also smooths the slopes
+_TOLERANCE = 0.2  # in V: about the pilot's own noise, so dropping knots also smooths the slopes
 _KNOTS_IN_STEPS_OF = 8  # few shapes of tree, so few compilations
 
 
@@ -41,6 +41,15 @@ class Ramp:
         return Ramp(
             np.append(self.knots[below], self.levels_at(np.array([height]))),
             np.append(self.values[below], height),
+        )
+
+    def extended(self) -> "Ramp":
+        """A little higher, since a walker that goes deeper into the event stays there longer."""
+        if self.height < 2:
+            return self
+        reach = self.knots[-1] - self.levels_at(np.array([self.height - 2]))[0]
+        return Ramp(
+            np.append(self.knots, self.knots[-1] + 0.8 * reach), np.append(self.values, self.height + 1)
         )
 
     def from_root(self) -> "Ramp":

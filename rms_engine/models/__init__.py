@@ -3,6 +3,7 @@
 from rms_engine.models.chain import Chain
 from rms_engine.models.dynamics import Dynamics
 from rms_engine.models.jump import Jump
+from rms_engine.models.network import FEWEST_TRANSITIONS, Network
 from rms_engine.models.plugin import BlackBox
 from rms_engine.models.sde import Sde
 from rms_engine.spec.job import ChainModel, Job, JumpModel, PluginModel, SdeModel
@@ -15,7 +16,7 @@ def dynamics_of(job: Job) -> Dynamics:
         case ChainModel():
             return Chain(job, job.model)
         case JumpModel():
-            return Jump(job, job.model)
+            return (Jump if len(job.model.transitions) < FEWEST_TRANSITIONS else Network)(job, job.model)
         case PluginModel():
             return BlackBox(job, job.model)
     raise TypeError(type(job.model))

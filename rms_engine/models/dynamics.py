@@ -46,7 +46,11 @@ class Requirement:
 
 @dataclass(frozen=True)
 class Step:
-    """One step, or one of an SDE's substeps. `outcome` is what `log_likelihood` needs to know of it."""
+    """One step, or one of an SDE's substeps. `outcome` is what `log_likelihood` needs to know of it.
+
+    A model may move its walkers by statements of its own, `before_round` and `before_move`. It then says in `valid`
+    whether the requirements held, and they serve only to explain a fault.
+    """
 
     following: Mapping[str, Node]
     duration: Node = ONE
@@ -56,6 +60,9 @@ class Step:
     blind: Node | None = None  # the tilt rules out something that the model allows
     outcome: Sequence[Node] = ()
     requirements: Sequence[Requirement] = field(default_factory=tuple)
+    valid: Node | None = None
+    before_round: Sequence[Statement] = ()
+    before_move: Sequence[Statement] = ()
 
 
 class Dynamics(ABC):

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from rms_engine.expressions.calculus import (
     ONE,
     ZERO,
+    all_of,
     any_of,
     at_least,
     equal,
@@ -67,9 +68,7 @@ class Jump(Dynamics):
                 rates, chosen, waited
             )
         if sampling.watches_rare:
-            rare = _pick(own_law, chosen, math.inf) < self._pace(own_law) * min(
-                RARE_BRANCH, 0.01 / len(rates)
-            )
+            rare = self._is_rare(_pick(own_law, chosen, math.inf), own_law)
         if own_law is not self._rates:
             blind = any_of((rate > 0) & (used <= 0) for rate, used in zip(self._rates, own_law, strict=True))
         return Step(
@@ -100,6 +99,9 @@ class Jump(Dynamics):
         """What a rate is small against: all the rates together, and the deadline."""
         return total(rates) if self.horizon is None else at_least(total(rates), Tunable(1 / self.horizon))
 
+    def _is_rare(self, taken: Node, rates: Sequence[Node]) -> Node:
+        return taken < self._pace(rates) * min(RARE_BRANCH, 0.01 / len(self._rates))
+
     def _explored(self, rates: list[Node], sampling: Sampling) -> list[Node]:
         if sampling.heat != 1:
             # Each walker favours its own half of the transitions, which carries it off in its own direction.
@@ -116,7 +118,9 @@ class Jump(Dynamics):
 
     def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
         chosen = [equal(outcome[0], index) for index in range(len(self._rates))]
-        return self._log_density(self._rates_under(Sampling(), tilt), chosen, outcome[1])
+        rates = self._rates_under(Sampling(), tilt)
+        possible = all_of(rate >= 0 for rate in rates)
+        return where(possible, self._log_density(rates, chosen, outcome[1]), -math.inf)
 
     def _log_density(self, rates: Sequence[Node], chosen: Sequence[Node], waited: Node) -> Node:
         speed = total(rates)

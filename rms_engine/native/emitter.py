@@ -55,7 +55,7 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
 def emit(shape: Shape) -> str:
     writer = Writer()
     with writer.loop("%start", "%stop", LANES) as column:
-        _Block(writer, writer.element("%walkers", column), shape).write()
+        _Block(writer, column, shape).write()
     return writer.module(_SIGNATURE, "i64 0")
 
 
@@ -67,9 +67,10 @@ def _flattened(shape: Shape) -> Iterator[tuple[Any, ...]]:
 class _Block:
     """The work on one block of walkers."""
 
-    def __init__(self, writer: Writer, first_walker: str, shape: Shape) -> None:
+    def __init__(self, writer: Writer, column: str, shape: Shape) -> None:
         self._writer = writer
-        self._first_walker = first_walker
+        self._column = column
+        self._first_walker = writer.element("%walkers", column)
         self._shape = shape
         statements = list(_flattened(shape))
         written = {cell for statement in statements if statement[0] == "assign" for cell in statement[3]}
@@ -114,21 +115,24 @@ class _Block:
             self._writer.store(self._writer.real(values[result]), self._registers[cell])
 
     def _each(
-        self, code: tuple[Instruction, ...], results: tuple[int, ...], function: int, context: int
+        self, code: tuple[Instruction, ...], results: tuple[int, ...], function: int, arrays: int
     ) -> None:
         writer, values = self._writer, self._values(code)
         active, *arguments = (writer.real(values[result]) for result in results)
-        self._store_rows()
+        addresses = [writer.let(f"fptoui double {address.lane(0)} to i64") for address in arguments[:arrays]]
+        pointers = [f"ptr {writer.let(f'inttoptr i64 {address} to ptr')}" for address in addresses]
         with (
             writer.loop(0, LANES) as lane,
             writer.when(writer.let(f"fcmp une double {active.lane(lane)}, 0.0")),
         ):
-            passed = "".join(f", double {argument.lane(lane)}" for argument in arguments)
-            walker = writer.element(self._first_walker, lane)
-            writer.do(
-                f"call void inttoptr (i64 {function} to ptr)(ptr {walker}, i64 %pitch, i64 {context}{passed})"
-            )
-        self._load_rows()
+            passed = [
+                f"ptr {writer.element(self._first_walker, lane)}",
+                "i64 %pitch",
+                f"i64 {writer.let(f'add i64 {self._column}, {lane}')}",
+                *pointers,
+                *(f"double {argument.lane(lane)}" for argument in arguments[arrays:]),
+            ]
+            writer.do(f"call void inttoptr (i64 {function} to ptr)({', '.join(passed)})")
 
     def _values(self, code: tuple[Instruction, ...]) -> list[Vector]:
         # Draws come first: a refill in the middle would force everything out of the registers.

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import weakref
 
 import llvmlite.binding as llvm
 from numpy.random import _generator
@@ -32,18 +33,20 @@ class MachineCode:
                 jit=True,
             )
             # LLVM never frees a context's constants, so each function has a context that ends with it.
-            self._context = llvm.create_context()
-            module = llvm.parse_assembly(ir, self._context)
+            context = llvm.create_context()
+            module = llvm.parse_assembly(ir, context)
             module.triple = machine.triple
             module.verify()
             passes = llvm.create_new_module_pass_manager()
             passes.add_sroa_pass()
             passes.add_dead_code_elimination_pass()
             passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-            self._engine = llvm.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address(name)
+            engine = llvm.create_mcjit_compiler(module, machine)
+            engine.finalize_object()
+            self.address: int = engine.get_function_address(name)
+        weakref.finalize(self, _release, engine, context).atexit = False
 
-    def __del__(self) -> None:
-        if hasattr(self, "_engine"):
-            self._engine.close()  # before its context
+
+def _release(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
+    engine.close()
+    context.close()

@@ -96,8 +96,10 @@ class _Lowering:
                     work += statement.times * body_work
                 continue
             if isinstance(statement, EachLane):
-                code, results = self._code([statement.active, *statement.arguments])
-                shape.append(("each", code, results, statement.function, statement.context))
+                # An address fits a double exactly, and as a constant it stays out of the machine code.
+                addresses = [Tunable(array.ctypes.data) for array in statement.arrays]
+                code, results = self._code([statement.active, *addresses, *statement.arguments])
+                shape.append(("each", code, results, statement.function, len(addresses)))
                 work += statement.work
             else:
                 code, results = self._code(list(statement.values()))

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
 
 from rms_engine.expressions.tree import Node
 
@@ -58,12 +61,13 @@ class Repeat:
 class EachLane:
     """Call native code on each walker that is `active`, in memory: for work that differs between walkers.
 
-    The function takes (walker, pitch, context, *arguments), and may change any row.
+    The function takes (walker, pitch, column, *arrays, *arguments). It may use only the rows that the kernel
+    never assigns, since the others are in registers.
     """
 
     function: int
-    context: int
     active: Node
+    arrays: Sequence[NDArray[Any]]
     arguments: Sequence[Node]
     work: float
 

@@ -30,6 +30,10 @@ class Subsolution(Scheme):
         " method.importance down, or leave it out."
     )
 
+    @property
+    def particle_limit(self) -> int:
+        return max(200_000, 300 * len(self.levels) ** 2)
+
     def value(self, importance: Node, event: Node) -> Node:
         height = self.ramp.tree(importance) if self.ramp else importance - Tunable(self.base)
         spacing = max(math.log(self.factor), 1e-9)

@@ -4,9 +4,10 @@ stands to score much less. It is unbiased for any V, and spends nothing on paths
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ZERO, at_most, where
+from rms_engine.expressions.calculus import ZERO, at_least, at_most, where
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.ramp import Ramp
 from rms_engine.native.program import Assign, Tunable
@@ -15,18 +16,25 @@ from rms_engine.walkers import rows
 
 _CEILING = 2.0
 _MOST_AT_ONCE = 32.0  # what is left over is split in the next round
+_LEAST_SURVIVAL = 0.1  # in one round: where V dips by mistake, the odd survivor must not be enormous
+_PROBED_CEILING = 50.0
 PLAIN_FLOOR = 0.5
-STEERED_FLOOR = 0.1  # steering lowers weights on purpose, and the walker is still on its way
+STEERED_FLOOR = 0.15  # steering lowers weights on purpose, and the walker is still on its way
 
 
 @stored
 @dataclass(frozen=True, kw_only=True)
 class Window(Scheme):
-    """With `spares_rare`, a line that took a boosted branch is never rouletted: V may not show what it gained."""
+    """With `scores_in_event`, a walker in the event is scoring now, whatever its importance foretells.
+
+    A line that took a boosted branch is "spared" from roulette, since V may not show what it gained. In a probe it
+    is also not split once it outweighs a root by far: that is the finding, and splitting would take for ever.
+    """
 
     ramp: Ramp
     floor: float = PLAIN_FLOOR
-    spares_rare: bool = False
+    scores_in_event: bool = False
+    rare_lines: Literal["ordinary", "spared", "probed"] = "ordinary"
 
     overgrowth_remedy = "Give method.importance an expression that grows more evenly toward the event."
 
@@ -35,13 +43,17 @@ class Window(Scheme):
         return 10**9
 
     def value(self, importance: Node, event: Node) -> Node:
-        return self.ramp.tree(importance)
+        if not self.scores_in_event:
+            return self.ramp.tree(importance)
+        value = self.ramp.extended().tree(importance)
+        return where(event, at_least(value, Tunable(self.ramp.height)), value)
 
     def rule(self) -> Assign:
-        too_light = excess < Tunable(math.log(self.floor))
-        if self.spares_rare:
-            too_light = too_light & ~rows.rare
-        roulette = where(too_light, excess - Tunable(math.log(2 * self.floor)), ZERO)
-        return multiply(
-            where(excess > math.log(_CEILING), at_most(excess, math.log(_MOST_AT_ONCE)), roulette)
-        )
+        too_light, too_heavy = excess < Tunable(math.log(self.floor)), excess > math.log(_CEILING)
+        if self.rare_lines != "ordinary":
+            too_light &= ~rows.rare
+        if self.rare_lines == "probed":
+            too_heavy &= ~rows.rare | (excess < math.log(_PROBED_CEILING))
+        survival = at_least(excess - Tunable(math.log(2 * self.floor)), math.log(_LEAST_SURVIVAL))
+        split = at_most(excess, math.log(_MOST_AT_ONCE))
+        return multiply(where(too_heavy, split, where(too_light, survival, ZERO)))

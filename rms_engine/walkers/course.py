@@ -8,7 +8,7 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ONE, ZERO, at_least, at_most, equal, gradient, where
+from rms_engine.expressions.calculus import ONE, ZERO, all_of, at_least, at_most, equal, gradient, where
 from rms_engine.expressions.tree import Node, Variable
 from rms_engine.importance.function import Importance
 from rms_engine.models.dynamics import Sampling
@@ -19,7 +19,6 @@ from rms_engine.walkers import rows
 from rms_engine.walkers.queries import is_alive
 from rms_engine.walkers.simulator import Simulator
 
-_LARGEST_SHIFT = 3.0  # standard deviations in one step
 _BOOKKEEPING_WORK = 5.0
 
 
@@ -37,8 +36,10 @@ class Course:
     scheme: Scheme = field(default_factory=Scheme)
     recurrence_level: float | None = None
     stride: int = 1
+    largest_shift: float = 3.0  # of steering, in standard deviations of one step
     patience: float = math.inf
     tail_step: float | None = None
+    home: Floats | None = None  # the least and the greatest state that plain paths were seen in
 
     def but(self, **changes: Any) -> "Course":
         return replace(self, **changes)
@@ -65,9 +66,12 @@ class Kernels:
         self.course = course
         self.simulator = simulator
         self.advance = simulator.advance(course.sampling, course.tail_step or 1.0)
-        described = (course.importance, course.scheme, course.recurrence_level, course.sampling.steered)
+        described = course.but(stride=1, patience=0, tail_step=None, home=None)
         self.gauge = simulator.kept(described, lambda: Kernel([simulator.bind(_gauge(simulator, course))]))
         rule = course.scheme.rule() if rule is None else rule
+        if course.home is not None and ends_with_cycle:
+            strayed = rows.rare & rows.crossed & ~is_within(simulator, *course.home)
+            rule = {**rule, rows.alarm: where(strayed, rows.STRAYED, rows.alarm)}
         self.review = Kernel(_review(rule, course.patience, note_rate, ends_with_cycle))
         stepping = self.advance.kernel
         self.walker_work = (
@@ -89,6 +93,14 @@ class Kernels:
         return np.ascontiguousarray(walkers[:, : len(entries)].T)
 
 
+def is_within(simulator: Simulator, low: Floats, high: Floats) -> Node:
+    """In all the variables that can affect the answer."""
+    variables = {index: Row(rows.STATE + index) for index in simulator.relevant}
+    return all_of(
+        (row >= Tunable(low[index])) & (row <= Tunable(high[index])) for index, row in variables.items()
+    )
+
+
 def _gauge(simulator: Simulator, course: Course) -> Assign:
     importance = course.importance.tree(simulator) if course.importance else ZERO
     importance = at_least(importance, -1e300)  # an undefined importance is the lowest there is
@@ -103,10 +115,12 @@ def _gauge(simulator: Simulator, course: Course) -> Assign:
         slopes: dict[str, Node] = {}
         for variable, slope in gradient([(value, ONE)], Variable).items():
             slopes[variable.name] = slopes[variable.name] + slope if variable.name in slopes else slope
-        largest = Tunable(_LARGEST_SHIFT / math.sqrt(simulator.dynamics.substeps))
+        largest = Tunable(course.largest_shift / math.sqrt(simulator.dynamics.substeps))
+        # A rare line is spared from roulette, so steering would keep it from ever ending.
+        steers = ~rows.rare if course.sampling.boost else ONE
         for index, shift in enumerate(simulator.dynamics.shifts(slopes)):
             bounded = at_most(at_least(shift, -largest), largest)
-            gauge[simulator.dynamics.spare_row(index)] = where(equal(shift, shift), bounded, ZERO)
+            gauge[simulator.dynamics.spare_row(index)] = where(equal(shift, shift) & steers, bounded, ZERO)
     return gauge
 
 

@@ -18,7 +18,7 @@ FINISHED, PAUSED, OUT_OF_STEPS, NEEDS_ROOM, JOURNAL_FULL, FAULTY, ABORTED, OVERG
 
 # The counters.
 COUNT, LAUNCHED, NOTED, STEPS, WORK, PICKS, HOLES, PARENTS, CULPRIT = range(9)
-CUTS, ABSORPTIONS, BLIND_STEPS, RARE_LINES, FAULTS, HITS = range(9, 15)
+CUTS, ABSORPTIONS, BLIND_STEPS, STRAYS, RARE_LINES, HITS = range(9, 15)
 COUNTERS = 15
 
 
@@ -42,12 +42,13 @@ class Orders(NamedTuple):
 
 
 class Roots(NamedTuple):
-    """Root r starts as `origins[origin[r]]`. The last four are what became of its tree."""
+    """Root r starts as `origins[origin[r]]`. The last five are what became of its tree."""
 
     origins: Floats
     origin: Indices
     group: Indices
     score: Floats
+    rare_score: Floats
     peak: Floats
     particles: Floats
     clock: Floats
@@ -61,7 +62,6 @@ class Tallies(NamedTuple):
     trials: Floats
     steps: Floats
     tail: Floats
-    rare_score: Floats
 
 
 @native
@@ -177,8 +177,8 @@ def _attend(walkers: Floats, i: int, counters: Indices, journal: Floats) -> bool
     counters[CUTS] += walkers[rows.STATUS, i] == rows.CUT
     counters[ABSORPTIONS] += walkers[rows.ALARM, i] == rows.ABSORBED
     counters[BLIND_STEPS] += walkers[rows.ALARM, i] == rows.BLIND
+    counters[STRAYS] += walkers[rows.ALARM, i] == rows.STRAYED
     if walkers[rows.STATUS, i] == rows.FAULT:
-        counters[FAULTS] += 1
         return False
     if walkers[rows.NOTE, i] and counters[NOTED] < len(journal):
         entry = counters[NOTED]
@@ -196,7 +196,7 @@ def _credit(
 ) -> None:
     score, group = walkers[rows.SCORE, i], int(walkers[rows.GROUP, i])
     roots.score[int(walkers[rows.ROOT, i])] += score
-    tallies.rare_score[group] += score * walkers[rows.RARE, i]
+    roots.rare_score[int(walkers[rows.ROOT, i])] += score * walkers[rows.RARE, i]
     tallies.flux[group, -1] += walkers[rows.FIRST_HIT, i] * walkers[rows.WEIGHT, i]
     tallies.arrivals[-1] += walkers[rows.FIRST_HIT, i]
     counters[HITS] += 1

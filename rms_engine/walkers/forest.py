@@ -51,10 +51,17 @@ class Forest:
         count, bands = len(origin), len(kernels.course.scheme.levels) + 1
         group = np.zeros(count, np.int64) if group is None else group
         roots = Roots(
-            origins, origin, group, np.zeros(count), np.full(count, -np.inf), np.ones(count), np.zeros(count)
+            origins,
+            origin,
+            group,
+            np.zeros(count),
+            np.zeros(count),
+            np.full(count, -np.inf),
+            np.ones(count),
+            np.zeros(count),
         )
         tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.course.tail_step else 0))
-        tallies = Tallies(np.zeros((groups, bands)), *np.zeros((3, bands)), tail, np.zeros(groups))
+        tallies = Tallies(np.zeros((groups, bands)), *np.zeros((3, bands)), tail)
         nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
         return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
 

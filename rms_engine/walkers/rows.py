@@ -40,7 +40,9 @@ FIRST_INHERITED = STATUS
 ALIVE, ENDED, CUT, IDLE, FAULT = range(5)
 
 # ALARM
-ABSORBED, BLIND = 1, 2
+ABSORBED = 1
+BLIND = 2  # the tilt ruled out a step that the model allows
+STRAYED = 3  # a rare line ended its cycle somewhere that plain paths were never seen
 
 # Scores and WEIGHT are multiplied by e^LIFT, so that a probability of 1e-300 is far from underflow.
 LIFT = 300.0

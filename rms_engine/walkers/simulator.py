@@ -152,10 +152,11 @@ class Simulator:
             opening=[
                 dict.fromkeys((rows.score, rows.steps, rows.first_hit, rows.alarm), ZERO),
                 self.bind(scoring.opening()),
+                *step.before_round,
             ],
             step=[
                 self.bind({moved: is_alive, substep: ZERO, **scoring.before_step()}),
-                Repeat(dynamics.substeps, [self.bind(move, now)]),
+                Repeat(dynamics.substeps, [*step.before_move, self.bind(move, now)]),
                 tally,
                 self.bind(scoring.after_step(moved, duration, absorbed)),
             ],
@@ -177,7 +178,7 @@ class Simulator:
             changes[rows.alarm] = where(step.blind, rows.BLIND, rows.alarm)
         if not step.requirements:
             return {row: where(is_alive, node, row) for row, node in changes.items()}
-        valid = all_of(requirement.holds for requirement in step.requirements)
+        valid = step.valid or all_of(requirement.holds for requirement in step.requirements)
         moves = is_alive & valid
         changes = {row: where(moves, node, row) for row, node in changes.items()}
         return {**changes, rows.status: where(is_alive & ~valid, rows.FAULT, rows.status)}

@@ -27,6 +27,7 @@ class Relay:
     exits: list[Floats] = field(default_factory=list)
     flux: Floats | float = 0.0
     tail: Floats | float = 0.0
+    rare_score: float = 0.0
 
 
 @stored
@@ -98,6 +99,7 @@ class Stages:
             _record(relay, self.trial_of_root[exits[:, rows.ROOT].astype(np.int64)], exits)
             relay.flux = relay.flux + batch.tallies.flux[group]
             relay.tail = relay.tail + batch.tallies.tail[group]
+            relay.rare_score += batch.roots.rare_score[own].sum()
         self.whole.counters += batch.counters
         for name in ("arrivals", "trials", "steps"):
             getattr(self.whole.tallies, name)[:] += getattr(batch.tallies, name)
@@ -115,6 +117,7 @@ class Stages:
                 self.whole.roots.score[group] += relay.mass * relay.scores[:counted].mean()
                 self.whole.tallies.flux[group] += relay.mass * (relay.flux / made)
                 self.whole.tallies.tail[group] += relay.mass * (relay.tail / made)
+                self.whole.roots.rare_score[group] += relay.mass * (relay.rare_score / made)
                 self.relays[group] = Relay(exits, relay.mass * len(exits) / counted)
         self.stage += 1
 
