@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rms_cli import local, remote, service, studies
+from rms_cli import local, remote, report, service, studies
 from rms_cli.display import print_message
 from rms_cli.errors import BAD_INPUT, FAILED, CommandError
 from rms_client import ClientError, InvalidJobError, JobFailedError
@@ -18,6 +18,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 local.register(app)
 remote.register(app)
 studies.register(app)
+report.register(app)
 service.register(app)
 
 

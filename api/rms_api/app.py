@@ -9,6 +9,7 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI
 
+from rms_api import exports, web
 from rms_api.access import AccessMiddleware
 from rms_api.job_schema import COMPONENTS
 from rms_api.observing import Metrics, ObservingMiddleware
@@ -60,8 +61,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(AccessMiddleware, gate=service.gate)
     app.add_middleware(ObservingMiddleware, metrics=app.state.metrics)
     install_handlers(app)
-    for group in (submissions, jobs, events, catalogue, health):
+    for group in (submissions, jobs, events, exports, catalogue, health):
         app.include_router(group.router)
+    web.install(app)
     return app
 
 

@@ -1,0 +1,51 @@
+// Axes for numbers of any size. Each has Plot's `scale` options, and `at`, which places a value on it.
+
+import { exponentOf, plain, superscript } from "../format.js";
+
+const LOG_FROM_RATIO = 30;
+const MOST_TICKS = 6;
+
+/** For positive amounts: logarithmic if they span decades. A zero is then placed at the bottom. */
+export function amountAxis(label, values) {
+  const [low, high] = d3.extent(values.filter((value) => value > 0));
+  return high / low >= LOG_FROM_RATIO ? logAxis(label, low, high) : linearAxis(label, values);
+}
+
+/** Very small or large values are shown in units of a power of ten, which the label names. */
+export function linearAxis(label, values) {
+  const exponent = exponentOf(d3.max(values, Math.abs) || 1);
+  const unit = exponent < -2 || exponent > 3 ? Number(`1e${exponent}`) : 1;
+  const [low, high] = d3.extent(values, (value) => value / unit);
+  const margin = low === high ? Math.abs(low) / 10 || 1 : 0;
+  return {
+    at: (value) => value / unit,
+    scale: {
+      label: unit === 1 ? label : `${label} (× 10${superscript(exponent)})`,
+      domain: [low - margin, high + margin],
+      ticks: 5,
+      tickFormat: (tick) => plain(tick, 12),
+    },
+  };
+}
+
+function logAxis(label, low, high) {
+  const [bottom, top] = [Math.log10(low), Math.log10(high)];
+  const ticks = d3.ticks(bottom, top, Math.min(MOST_TICKS, Math.ceil(top - bottom))).filter(Number.isInteger);
+  const domain = ticks.length < 2 ? [Math.floor(bottom), Math.ceil(top)] : [bottom, top];
+  return {
+    at: (value) => Math.max(domain[0], Math.log10(Math.max(value, 0))),
+    scale: {
+      label,
+      domain,
+      ticks: ticks.length < 2 ? d3.range(domain[0], domain[1] + 1) : ticks,
+      tickFormat: (tick) => (tick ? `10${superscript(tick)}` : "1"),
+    },
+  };
+}
+
+export function countingAxis(label, last) {
+  const ticks = d3.ticks(1, last, Math.min(last, MOST_TICKS)).filter(Number.isInteger);
+  return { label, domain: [0.5, last + 0.5], ticks, tickFormat: "d" };
+}
+
+export const shareAxis = (label) => ({ label, domain: [0, 1], ticks: 5, tickFormat: ".0%" });

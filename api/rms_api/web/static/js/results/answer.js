@@ -1,0 +1,81 @@
+// How a job ended, in plain words. Warnings come before the number that they are about.
+
+import { element, facts, notice } from "../dom.js";
+import { count, digitsFor, duration, number, percent, range, upperBound } from "../format.js";
+
+const VERDICTS = {
+  trusted: ["Trusted.", "No check objects to the interval."],
+  doubtful: [
+    "Doubtful.",
+    "The interval may miss the true value. The warnings above say why, and what to change.",
+  ],
+  bound_only: [
+    "Only a bound.",
+    "The event was never reached, so there is no estimate. That does not make it impossible.",
+  ],
+};
+const ENDINGS = {
+  relative_error: "Reached the error asked for",
+  max_steps: "Ran out of steps",
+  max_seconds: "Ran out of time",
+  replicas: "Ran the replicas asked for",
+  cancelled: "Cancelled; this is the result so far",
+};
+
+export const warnings = (list) => list.map((warning) => notice("warning", "Warning", warning));
+
+export function outcome(job) {
+  if (job.error) return notice("error", "The job failed", job.error);
+  if (job.result) return [warnings(job.result.warnings), answer(job.job, job.result)];
+  const why =
+    job.status === "cancelled"
+      ? "The job was cancelled before anything was known."
+      : `The job was still ${job.status}.`;
+  return element("section.card.empty", element("h2", "No result"), element("p", why));
+}
+
+function answer(job, result) {
+  const { estimate, relative_error: error, interval, verdict, cost } = result;
+  const digits = digitsFor(error);
+  const confidence = percent(result.confidence, 10);
+  let figure = [number(estimate, digits), error != null && element("span.error-bar", ` ± ${percent(error)}`)];
+  let spread = [`${confidence} interval: `, element("span", range(interval, digits))];
+  if (verdict === "bound_only") {
+    figure = interval[1] < 1 ? `below ${upperBound(interval[1])}` : "Not known";
+    spread =
+      interval[1] < 1 ? `An upper bound, at ${confidence} confidence` : "No bound below 1 can be defended";
+  }
+  const [word, meaning] = VERDICTS[verdict];
+  return element(
+    "section.card.answer",
+    { "data-state": verdict, "aria-label": "Answer" },
+    element(
+      "div",
+      element("p.question", question(job.query)),
+      element("p.figure", figure),
+      element("p.interval", spread),
+    ),
+    element(
+      "div",
+      element("p.meaning", element("strong", word), " ", meaning),
+      facts([
+        ["Ended", ENDINGS[result.stopped_by]],
+        ["Cost", `${count(cost.steps)} steps in ${duration(cost.wall_seconds)}`],
+        ["Seed", String(result.seed)],
+      ]),
+    ),
+  );
+}
+
+/** The server takes a query's type in any spelling, so its keys tell which it is. */
+export function question({ event, before, within, time }) {
+  const code = (text) => element("code", String(text));
+  if (time != null) return ["Probability that ", code(event), " at time ", code(time)];
+  if (before == null && within == null) return ["Long-run share of time with ", code(event)];
+  return [
+    "Probability of ",
+    code(event),
+    before != null && [" before ", code(before)],
+    within != null && [" by time ", code(within)],
+  ];
+}

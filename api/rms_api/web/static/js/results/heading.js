@@ -1,0 +1,29 @@
+// What a job is called, and its state in a word.
+
+import { element } from "../dom.js";
+import { moment, words } from "../format.js";
+
+export const jobName = (job) => String(job.name || `P(${job.query.event})`);
+
+export const labelsOf = (job) => Object.entries(job.labels ?? {}).map(([key, value]) => `${key}=${value}`);
+
+export const stateBadge = (state, suffix) =>
+  element("span.badge", { "data-state": state }, words(state), suffix);
+
+/** The status, or what says more: the verdict of a job that succeeded, the progress of one that runs. */
+export function badge({ status, result, progress }) {
+  if (status === "succeeded") return stateBadge(result.verdict);
+  return stateBadge(status, status === "running" && progress && ` ${Math.floor(100 * progress.fraction)}%`);
+}
+
+export function heading(job, state, ...more) {
+  const about = [
+    state,
+    job.id && element("code", job.id),
+    job.created_at && element("span", moment(job.created_at)),
+    job.owner && element("span", `by ${job.owner}`),
+    more,
+    labelsOf(job.job).map((text) => element("span.label", text)),
+  ];
+  return element("div", element("h1", jobName(job.job)), element("div.about", about));
+}

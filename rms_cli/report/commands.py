@@ -1,0 +1,100 @@
+"""`rms report` and `rms export`."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+
+from rms_cli.display import print_message
+from rms_cli.errors import FAILED, CommandError
+from rms_cli.options import Seed, Server, Settings, Workers, check_writable
+from rms_cli.report.sources import Source
+from rms_engine.tables import TableName, csv_file, job_tables
+from rms_engine.wording import did_you_mean, listed, quoted
+
+SourceName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE", help="A job's id on a server; a saved result or study; or a job or example to run."
+    ),
+]
+_TABLES = get_args(TableName)
+
+
+def report(
+    source: SourceName,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: SOURCE's name with .html.")
+    ] = None,
+    server: Server = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    settings: Settings = None,
+) -> None:
+    """Write one HTML file with a job or study, its answer, its plots and how to reproduce it."""
+    from rms_api.web.report import report_html  # slow to import
+
+    output = output or Path(f"{'report' if source == '-' else Path(source).stem}.html")
+    _check_destination(output, source)
+    subject = Source(source, server, workers, seed, settings).read()
+    with _blaming(source):
+        page = report_html(subject)
+    output.write_bytes(page)
+    print_message(f"Wrote {output}")
+    _exit_if_failed(subject)
+
+
+def export(
+    source: SourceName,
+    table: Annotated[str, typer.Option(metavar="NAME", help=f"One of: {', '.join(_TABLES)}.")] = "result",
+    as_json: Annotated[bool, typer.Option("--json", help="JSON instead of CSV.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Writes it there: JSON if .json.")
+    ] = None,
+    server: Server = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    settings: Settings = None,
+) -> None:
+    """Print a job's result, or a table of its diagnostics, as CSV or JSON."""
+    if table not in _TABLES:
+        raise CommandError(
+            f"There is no table {quoted(table)}.{did_you_mean(table, _TABLES)} See: {', '.join(_TABLES)}."
+        )
+    _check_destination(output, source)
+    job = Source(source, server, workers, seed, settings).read()
+    if "study" in job:
+        raise CommandError(f"{source} is a study. `rms sweep` and `rms coverage` give its table with --csv.")
+    with _blaming(source):
+        tables = job_tables(job, job.get("diagnostics") or {})
+    if table not in tables:
+        _exit_if_failed(job)
+        raise CommandError(f"This job has no table {quoted(table)}. It has: {listed(tables)}.")
+    as_json = as_json or (output is not None and output.suffix.lower() == ".json")
+    content = f"{json.dumps(tables[table], indent=2)}\n".encode() if as_json else csv_file(tables[table])
+    (output.write_bytes if output else sys.stdout.buffer.write)(content)
+    _exit_if_failed(job)
+
+
+def _check_destination(output: Path | None, source: str) -> None:
+    check_writable(output)
+    if output and output.exists() and Path(source).exists() and output.samefile(source):
+        raise CommandError(f"That would overwrite {source}. Name another file with --output.")
+
+
+@contextmanager
+def _blaming(source: str) -> Iterator[None]:
+    """A saved file may have been edited or cut anywhere inside."""
+    try:
+        yield
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise CommandError(f"{source} is not as rms wrote it ({error!r}). Save it again.") from error
+
+
+def _exit_if_failed(subject: dict[str, Any]) -> None:
+    if error := subject.get("error"):
+        raise CommandError(f"{error['message']} ({error['code']})", FAILED)

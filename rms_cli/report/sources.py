@@ -1,0 +1,84 @@
+"""What a report or an export is made from: a job on a server, a saved result or study, or a job to run."""
+
+import json
+import re
+import sys
+import warnings
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import rms_engine
+from rms_cli.errors import CommandError
+from rms_cli.options import connect, load_job
+from rms_cli.progress import progress_bar
+from rms_engine.spec import read_seed
+
+_JOB_ID = re.compile(r"[0-9a-f]{16}")
+_NEEDED = {
+    None: {"job": dict, "status": str},
+    "sweep": {"job": dict, "parameter": str, "rows": list, "warnings": list},
+    "coverage": {"job": dict, "runs": list, "coverage_interval": list, "coverage_function": list},
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    server: str | None
+    workers: int | None
+    seed: int | None
+    settings: list[str] | None
+
+    @property
+    def is_job_id(self) -> bool:
+        return bool(_JOB_ID.fullmatch(self.name)) and not Path(self.name).exists()
+
+    def read(self) -> dict[str, Any]:
+        """A job as a server shows it, with its `diagnostics`; or a study."""
+        if self.server and not self.is_job_id:
+            raise CommandError("--server goes with a job's id. To run a file there, `rms submit` it first.")
+        saved = None if self.is_job_id else _saved(Path(self.name))
+        if saved is None and not self.is_job_id:
+            return _run(load_job(self.name, self.seed, self.settings), self.workers)
+        if self.workers or self.seed is not None or self.settings:
+            raise CommandError(f"--seed, --set and --workers are for a job to run, and {self.name} has run.")
+        return saved or _fetch(self.name, self.server)
+
+
+def _fetch(job_id: str, server: str | None) -> dict[str, Any]:
+    with connect(server) as client:
+        job = client.job(job_id)
+        if not job.ended:
+            raise CommandError(f"The job is still {job.status}. Wait for it with `rms watch {job.id}`.")
+        return job.to_dict() | {"diagnostics": job.diagnostics()}
+
+
+def _saved(path: Path) -> dict[str, Any] | None:
+    """None for anything but a saved result or study: the reader of jobs has the words for what is wrong."""
+    try:
+        content = json.loads(path.read_bytes()) if path.is_file() else None
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(content, dict) or not content.keys() & {"study", "status", "verdict"}:
+        return None
+    needed = _NEEDED.get(str(content["study"]) if "study" in content else None)
+    if not needed or not all(isinstance(content.get(key), kind) for key, kind in needed.items()):
+        raise CommandError(
+            f"{path} is not a whole result or study. Write one with `rms run --save`, `rms show --save`, "
+            "or the --output of `rms sweep` or `rms coverage`."
+        )
+    return content
+
+
+def _run(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
+    document = document | {"seed": read_seed(document)}  # so that a failure can be reproduced too
+    try:
+        with progress_bar() as show, redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The job was interrupted")
+            result = rms_engine.estimate(document, workers, on_progress=show)
+    except rms_engine.EstimationError as error:
+        return {"status": "failed", "job": document, "error": {"code": error.code, "message": error.message}}
+    status = "cancelled" if result["stopped_by"] == "cancelled" else "succeeded"
+    return {"status": status, "job": result.job, "result": result, "diagnostics": result.diagnostics}
