@@ -1,0 +1,103 @@
+"""Large jump models, in which a jump recomputes only the rates that it affects.
+
+`Jump` computes every rate on every jump, eight walkers at a time, and nothing is faster while the rates are
+few. Here the cost of a jump goes with the number of rates that it changes, and with the logarithm of their
+total.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rms_engine.arrays import Floats
+from rms_engine.expressions.calculus import ONE, equal, is_finite, log, total, where
+from rms_engine.expressions.tree import Node, Number, Time, walk
+from rms_engine.models import network_jumps
+from rms_engine.models.dynamics import Sampling, Step, Tilt
+from rms_engine.models.jump import Jump
+from rms_engine.models.network_circuit import Circuit, Table, Tables
+from rms_engine.models.network_jumps import DURATION, RATE_TAKEN, SPARE_ROWS, SPEED
+from rms_engine.native.program import EachLane, Tunable, Uniform
+from rms_engine.spec.job import Job, JumpModel
+from rms_engine.walkers import rows
+
+FEWEST_TRANSITIONS = 500
+"""Below this, computing all rates in vector registers wins however few of them a jump changes."""
+
+_SLOTS = 32
+_MOST_INSTRUCTIONS = 1_000_000
+
+# Rough nanoseconds.
+_JUMP_WORK = 100.0  # to choose a transition and make its changes
+_COMPARISON_WORK = 0.5  # for each variable, to see that a slot is up to date
+_VECTOR_SHARE = 0.2  # what `Jump` takes for a step, against the interpreter's time for all rates
+
+
+@dataclass(frozen=True)
+class _Machine:
+    tables: Tables
+    layout: Table
+    slots: Floats
+    jump_work: float
+
+
+class Network(Jump):
+    """Steps under the model's own law use the circuit. Other samplings weigh all rates, as `Jump` does."""
+
+    width = 16  # few enough for their registers to stay in the processor's cache
+
+    def __init__(self, job: Job, model: JumpModel) -> None:
+        super().__init__(job, model)
+        self._model = model
+
+    @cached_property
+    def _machine(self) -> _Machine | None:
+        """None if a jump changes too many rates for the circuit to pay, or a change depends on the time."""
+        changes = (change for transition in self._transitions for change in transition.change.values())
+        if any(isinstance(node, Time) for node in walk(changes)):
+            return None
+        circuit = Circuit(self._model)
+        if circuit.size() > _MOST_INSTRUCTIONS:
+            return None
+        one_jump, everything = circuit.work()
+        if _JUMP_WORK + one_jump > _VECTOR_SHARE * everything:
+            return None
+        tables, count = circuit.tables(), len(self.variables)
+        slots = np.tile(np.append(tables.registers, np.zeros(count)), (_SLOTS, 1))
+        slots[:, :count] = math.nan
+        layout = np.array([count, circuit.first_rate, slots.shape[1], _SLOTS], np.int32)
+        return _Machine(tables, layout, slots, _JUMP_WORK + one_jump)
+
+    def _machine_for(self, sampling: Sampling) -> _Machine | None:
+        is_own_law = sampling == Sampling(watches_rare=sampling.watches_rare)
+        return self._machine if is_own_law else None
+
+    def spare_rows(self, sampling: Sampling) -> int:
+        return SPARE_ROWS if self._machine_for(sampling) else super().spare_rows(sampling)
+
+    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
+        machine = self._machine_for(sampling)
+        if machine is None:
+            return super().step(sampling, tilt)
+        speed, duration, taken = map(self.spare_row, (SPEED, DURATION, RATE_TAKEN))
+        timing: list[Node] = [ONE, Number(math.inf)]
+        if self.horizon is not None:
+            timing = [-log(Uniform()), Tunable(self.horizon) - rows.clock]
+        catch_up, jump = network_jumps.compiled()
+        tables, alive = machine.tables, equal(rows.status, rows.ALIVE)
+        shared = (machine.slots, machine.layout, tables.code, tables.starts)
+        arrays = (*shared, tables.changes, tables.first_change)
+        return Step(
+            following={},
+            duration=where(speed > 0, duration, ONE) if self.horizon is None else duration,
+            rare=self._is_rare(taken, [speed]) if sampling.watches_rare else None,
+            absorbed=speed <= 0,
+            requirements=self._requirements(self._rates, total(self._rates)),
+            valid=is_finite(speed),
+            before_round=[
+                EachLane(catch_up.address, alive, shared, (), _COMPARISON_WORK * len(self.variables))
+            ],
+            before_move=[EachLane(jump.address, alive, arrays, (Uniform(), *timing), machine.jump_work)],
+        )
