@@ -87,10 +87,10 @@ class Circuit:
             self._add(last.operation, leaf, [self._places[argument] for argument in last.arguments])
 
     def _wire_sums(self) -> None:
-        root = len(self._variables)
+        root, past_rates = len(self._variables), self.first_rate + len(self._model.transitions)
         for node in reversed(range(self._sums)):
             terms = range(root + ARITY * node + 1, root + ARITY * (node + 1) + 1)
-            if terms[0] in self._depths:
+            if terms[0] < past_rates and terms[0] in self._depths:  # the tree's right side may be empty
                 self._add("sum", root + node, terms)
 
     def _wire(self, roots: Iterable[Node]) -> None:

@@ -87,7 +87,7 @@ def _function(operation: int, x: Any, y: Any) -> Any:
     if operation == _SQRT:
         return np.sqrt(x)
     if operation == _MOD:
-        return np.mod(x, y)
+        return np.mod(x, y) if math.isfinite(y) else math.nan
     if operation == _POW:
         return x * x if y == 2 else np.power(x, y)
     if operation == _EXP:
