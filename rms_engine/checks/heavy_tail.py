@@ -10,8 +10,8 @@ from rms_engine.checks.doubt import Doubt
 from rms_engine.checks.evidence import Evidence
 
 _FEWEST = 25
-_HEAVY = 0.5
-_HEAVIEST_HARMLESS = 0.1  # the tail's share of the variance below which its shape does not matter
+# A shape, and the share of the variance that the five largest must then hold for it to matter.
+_TOO_HEAVY = ((0.7, 0.25), (0.55, 0.6))
 
 
 def pareto_shape(largest: Floats) -> float:
@@ -36,8 +36,8 @@ def check(evidence: Evidence) -> Doubt | None:
     if len(largest) < _FEWEST or not tally.spread:
         return None
     shape = pareto_shape(largest)
-    noise = (1 + _HEAVY) / np.sqrt(len(largest))
-    if shape < _HEAVY + noise or np.square(largest[:5] / tally.spread).sum() < _HEAVIEST_HARMLESS:
+    noise, share = 1 / np.sqrt(len(largest)), np.square(largest[:5] / tally.spread).sum()
+    if not any(shape > heavy + noise and share > held for heavy, held in _TOO_HEAVY):
         return None
     return Doubt(
         "heavy_tail",

@@ -20,6 +20,7 @@ from rms_engine.walkers.rows import UNIT
 _SHARE_OF_JOB = 0.02
 _MOST_WORK = 2e9
 _CORRECTIONS = 3
+_HEAVY_SHARE = 0.05
 
 
 @stored
@@ -30,6 +31,7 @@ class Probe:
     course: Course
     through_rare: float
     error: float
+    work: float
 
 
 def boosted(course: Course, bulk: Bulk, path_steps: float) -> Course:
@@ -43,9 +45,8 @@ def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
     if not ledger.simulator.dynamics.has_branches:
         return None
     trees = trial.costs.trees
-    course = _treating_rare_lines(
-        boosted(trial.course, bulk, min([trees.steps, *trial.pilot.stage_steps[:1]])), "probed"
-    )
+    path_steps = min(trees.steps, float(np.mean(trial.pilot.stage_steps)))
+    course = _treating_rare_lines(boosted(trial.course, bulk, path_steps), "probed")
     wanted = min(_SHARE_OF_JOB * ledger.to_finish(trial.costs.steps), _MOST_WORK * trees.steps / trees.work)
     first = trial.tally.counts.tree_steps / 2
     trials = yield from try_out(ledger, bulk, trial.pilot, [course], first, stage="pilot")
@@ -56,7 +57,7 @@ def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
         return None
     if isinstance(course.scheme, Window):
         course = _treating_rare_lines(corrected(trials[-1]), "spared")
-    return Probe(course, through_rare, error)
+    return Probe(course, through_rare, error, trials[-1].costs.work)
 
 
 def adopt(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Trial | None]:
@@ -69,9 +70,12 @@ def adopt(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Tri
     seen, _ = _through_rare(
         (yield from try_out(ledger, bulk, winner.pilot, [watched], allowance, stage="pilot"))
     )
-    if found.through_rare - found.error < 1.5 * seen + matters:
-        return None
     course = found.course
+    if found.through_rare - found.error < 1.5 * seen + matters:
+        # Branches that are taken now and then still give a heavy tail, which the winner's trial was too short to show.
+        if found.through_rare < _HEAVY_SHARE * winner.estimate or found.work > 2 * winner.costs.work:
+            return None
+        course = course.but(home=None)
     for _ in range(_CORRECTIONS):
         trials = yield from try_out(ledger, bulk, winner.pilot, [course], winner.tally.counts.tree_steps)
         if not trials or trials[0].tally.complete:

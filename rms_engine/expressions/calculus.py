@@ -24,6 +24,11 @@ def exp(value: Term) -> Node:
     return apply("exp", value)
 
 
+def quick_exp(value: Term) -> Node:
+    """Good to 1e-11, which is plenty for a weight."""
+    return apply("quick_exp", value)
+
+
 def log(value: Term) -> Node:
     return apply("log", value)
 

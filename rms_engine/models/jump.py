@@ -20,7 +20,7 @@ from rms_engine.expressions.calculus import (
     total,
     where,
 )
-from rms_engine.expressions.tree import Node, Variable
+from rms_engine.expressions.tree import Node, Time, Variable, substitute
 from rms_engine.models.dynamics import RARE_BRANCH, Dynamics, Requirement, Sampling, Step, Tilt, retuned
 from rms_engine.models.failure_biasing import biased_rates
 from rms_engine.native.program import Tunable, Uniform
@@ -62,6 +62,9 @@ class Jump(Dynamics):
             for name, change in transition.change.items():
                 value = following.get(name) or Variable(name)
                 following[name] = where(taken, value + change, value)
+        # A change is made when the wait is over, and that is the time it sees.
+        now = Time() + duration
+        at_jump = substitute(following.values(), lambda leaf: now if isinstance(leaf, Time) else None)
         log_ratio = rare = blind = None
         if rates is not self._rates:
             log_ratio = self._log_density(self._rates, chosen, waited) - self._log_density(
@@ -72,7 +75,7 @@ class Jump(Dynamics):
         if own_law is not self._rates:
             blind = any_of((rate > 0) & (used <= 0) for rate, used in zip(self._rates, own_law, strict=True))
         return Step(
-            following,
+            dict(zip(following, at_jump, strict=True)),
             duration,
             log_ratio,
             rare,

@@ -49,14 +49,23 @@ def exp(x: Vector) -> Vector:
     return series * _power_of_two(half) * _power_of_two(doublings - half)
 
 
-def log_of_normal_number(x: Vector) -> Vector:
+def quick_exp(x: Vector) -> Vector:
+    """For weights: good to 1e-11 at half the cost. It gives 0 below e^-708, and stops rising at e^709."""
+    doublings = _clip(x, -709.0, 709.0) * math.log2(math.e)
+    whole = doublings.call("rint")
+    return _series(
+        doublings - whole, [math.log(2) ** k / math.factorial(k) for k in range(10)]
+    ) * _power_of_two(whole)
+
+
+def log_of_normal_number(x: Vector, terms: int = 10) -> Vector:
     """For arguments known to be positive, finite and not subnormal."""
     bits = x.cast(BITS)
     doublings = bits.integer("sub", _BITS_OF_ROOT_HALF).integer("ashr", 52)
     mantissa = bits.integer("sub", doublings.integer("shl", 52)).cast(REAL)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     whole = doublings.cast(f"<{LANES} x i32>", "trunc").cast(REAL, "sitofp")
-    return whole * math.log(2) + ratio * _series(ratio * ratio, [2 / (2 * k + 1) for k in range(10)])
+    return whole * math.log(2) + ratio * _series(ratio * ratio, [2 / (2 * k + 1) for k in range(terms)])
 
 
 def log(x: Vector) -> Vector:
@@ -67,11 +76,11 @@ def log(x: Vector) -> Vector:
     return x.compare("ogt", 0.0).choose(value, x.compare("oeq", 0.0).choose(-math.inf, math.nan))
 
 
-def sine_and_cosine(angle: Vector) -> tuple[Vector, Vector]:
+def sine_and_cosine(angle: Vector, terms: int = 8) -> tuple[Vector, Vector]:
     """For angles within π/4 of 0."""
     square = angle * angle
-    sine = angle * _series(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
-    return sine, _series(square, [(-1) ** k / math.factorial(2 * k) for k in range(9)])
+    sine = angle * _series(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(terms)])
+    return sine, _series(square, [(-1) ** k / math.factorial(2 * k) for k in range(terms + 1)])
 
 
 def sin(x: Vector, quarter_turns: int = 0) -> Vector:

@@ -48,7 +48,7 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
     "sign": lambda x: x.compare("ogt", 0.0).choose(1.0, x.compare("olt", 0.0).choose(-1.0, x)),
     # The last three go to the C library lane by lane: users count on log10(1000) and 2^n being exact.
     **{name: _intrinsic(name) for name in ("sqrt", "floor", "ceil", "tan", "log10", "pow")},
-    **{name: getattr(elementary, name) for name in ("exp", "log", "sin", "cos", "tanh")},
+    **{name: getattr(elementary, name) for name in ("exp", "quick_exp", "log", "sin", "cos", "tanh")},
 }
 
 
@@ -102,6 +102,9 @@ class _Block:
             getattr(self, f"_{kind}")(*parts)
 
     def _repeat(self, times: int | None, body: Shape) -> None:
+        if times == 1:
+            self._statements(body)
+            return
         with self._writer.loop(0, "%steps" if times is None else times) as index:
             if times is None:
                 self._step = index

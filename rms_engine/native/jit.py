@@ -9,6 +9,7 @@ from numpy.random import _generator
 
 # Past this many characters of IR, the optimising code generator takes minutes and gigabytes.
 _LARGEST_OPTIMISED = 1_500_000
+_LARGEST_SIMPLIFIED = 100_000
 
 _lock = threading.Lock()
 
@@ -39,6 +40,8 @@ class MachineCode:
             module.verify()
             passes = llvm.create_new_module_pass_manager()
             passes.add_sroa_pass()
+            if len(ir) < _LARGEST_SIMPLIFIED:
+                passes.add_instruction_combine_pass()
             passes.add_dead_code_elimination_pass()
             passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
             engine = llvm.create_mcjit_compiler(module, machine)

@@ -17,7 +17,7 @@ KernelFunction = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 9)
 """(walkers, pitch, start, stop, steps, pick, constants, source) gives 0, or anything else to abort."""
 
 
-@lru_cache(maxsize=96)
+@lru_cache(maxsize=64)
 def _compiled(shape: Shape) -> MachineCode:
     return MachineCode(emit(shape), "kernel")
 

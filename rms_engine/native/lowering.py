@@ -28,6 +28,7 @@ Shape = tuple[tuple[Any, ...], ...]
 _FOLDS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")},
     **{name: getattr(np, name) for name in ("tanh", "floor", "ceil", "sign", "add", "mod", "pow")},
+    "quick_exp": np.exp,
     "neg": np.negative,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -48,12 +49,12 @@ _FOLDS: dict[str, Callable[..., Any]] = {
 }
 
 # Rough nanoseconds for one walker. They size chunks and compare methods, where the clock must not be used.
-_PLAIN_WORK = 0.03
+_PLAIN_WORK = 0.035
 _WORK = {
     **dict.fromkeys(("literal", "constant", "cell"), 0.0),
-    **dict.fromkeys(("div", "sqrt", "mod", "uniform"), 0.3),
+    **dict.fromkeys(("div", "sqrt", "mod", "uniform", "quick_exp"), 0.45),
     **dict.fromkeys(("exp", "log"), 0.8),
-    **dict.fromkeys(("normal", "sin", "cos", "tanh"), 1.3),
+    **dict.fromkeys(("normal", "sin", "cos", "tanh"), 1.2),
     **dict.fromkeys(("pow", "log10", "tan", "lgamma", "gamma", "poisson"), 20.0),
 }
 _LARGEST_UNROLLED_POWER = 64

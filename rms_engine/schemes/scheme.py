@@ -7,7 +7,7 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ZERO, exp, floor
+from rms_engine.expressions.calculus import ZERO, floor, quick_exp
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Assign, Uniform
 from rms_engine.walkers import rows
@@ -48,4 +48,7 @@ excess = rows.log_weight + rows.value
 
 def multiply(log_factor: Node) -> Assign:
     """Give a walker e^log_factor offspring on average, by randomised rounding. Below 1 this is roulette."""
-    return {rows.offspring: floor(exp(log_factor) + Uniform()), rows.log_weight: rows.log_weight - log_factor}
+    return {
+        rows.offspring: floor(quick_exp(log_factor) + Uniform()),
+        rows.log_weight: rows.log_weight - log_factor,
+    }

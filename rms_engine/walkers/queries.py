@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from rms_engine.expressions.calculus import ZERO, any_of, at_least, at_most, equal, exp, floor, where
+from rms_engine.expressions.calculus import ZERO, any_of, at_least, at_most, equal, floor, quick_exp, where
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.outline import Comparison
 from rms_engine.models.dynamics import Step
@@ -13,7 +13,7 @@ from rms_engine.walkers import rows
 TAIL_POINTS = 33
 
 is_alive = equal(rows.status, rows.ALIVE)
-lifted_weight = exp(rows.log_weight + rows.LIFT)
+lifted_weight = quick_exp(rows.log_weight + rows.LIFT)
 
 
 class Scoring(ABC):
@@ -46,19 +46,19 @@ class TimeInEvent(Scoring):
         super().__init__(query, step)
         self._tail = tail
         self._tail_step = tail_step
-        self._in_event, self._weight, self._margin = Local(), Local(), Local()
+        self._in_event, self._weight, self._quantity = Local(), Local(), Local()
 
     def opening(self) -> Assign:
-        return {rows.tail_weight: ZERO, **({} if self._step.log_ratio else {rows.weight: lifted_weight})}
+        weight = {} if self._step.log_ratio else {rows.weight: lifted_weight}
+        return {rows.tail_weight: ZERO, rows.first_hit: ~rows.hit, **weight}
 
     def before_step(self) -> Assign:
         event = self._query.event
         return {
             self._in_event: event,
             self._weight: lifted_weight if self._step.log_ratio else rows.weight,
-            self._margin: self._tail.margin if self._tail else ZERO,
-            rows.first_hit: where(event, at_least(1 - rows.hit, rows.first_hit), rows.first_hit),
-            rows.hit: where(event, 1, rows.hit),
+            self._quantity: self._tail.quantity if self._tail else ZERO,
+            **({rows.hit: where(event, 1, rows.hit)} if self._step.blind else {}),  # a tilt ends here
         }
 
     def after_step(self, moved: Node, duration: Node, absorbed: Node) -> Assign:
@@ -66,17 +66,22 @@ class TimeInEvent(Scoring):
         return {
             rows.score: where(moved & self._in_event, rows.score + held, rows.score),
             rows.alarm: where(absorbed, rows.ABSORBED, rows.alarm),
-            rows.tail_bin: where(picked, self._margin, rows.tail_bin),
+            rows.tail_bin: where(picked, self._quantity, rows.tail_bin),
             rows.tail_weight: where(picked, held, rows.tail_weight),
         }
 
     def closing(self) -> Assign:
         # The small shifts keep a whole-numbered state on the right side of a whole-numbered threshold.
-        place = rows.tail_bin * Tunable(1 / self._tail_step) + (
-            -1e-9 if self._tail and self._tail.strict else 1e-9
-        )
+        margin = rows.tail_bin - self._tail.threshold if self._tail else ZERO
+        place = margin * Tunable(1 / self._tail_step) + (-1e-9 if self._tail and self._tail.strict else 1e-9)
         passed = at_most(at_least(floor(place) + TAIL_POINTS, 0), TAIL_POINTS)
-        return {rows.tail_bin: passed, **({rows.weight: lifted_weight} if self._step.log_ratio else {})}
+        weight, scored = {rows.weight: lifted_weight} if self._step.log_ratio else {}, rows.score > 0
+        return {
+            rows.tail_bin: passed,
+            rows.first_hit: rows.first_hit & scored,
+            rows.hit: rows.hit | scored,
+            **weight,
+        }
 
 
 class EndsInEvent(Scoring):

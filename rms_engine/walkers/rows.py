@@ -44,9 +44,9 @@ ABSORBED = 1
 BLIND = 2  # the tilt ruled out a step that the model allows
 STRAYED = 3  # a rare line ended its cycle somewhere that plain paths were never seen
 
-# Scores and WEIGHT are multiplied by e^LIFT, so that a probability of 1e-300 is far from underflow.
-LIFT = 300.0
-UNIT = math.exp(LIFT)
+# Scores and WEIGHT are multiplied by UNIT, so that a probability of 1e-300 is far from underflow.
+UNIT = 2.0**432
+LIFT = math.log(UNIT)
 
 score, steps, first_hit, alarm, tail_bin, tail_weight = map(Row, range(SCORE, IMPORTANCE))
 importance, value, crossed, weight, offspring, child_mark, note = map(Row, range(IMPORTANCE, STATUS))

@@ -143,7 +143,7 @@ class Simulator:
         clock = rows.clock + duration
         tally: Assign = {
             rows.status: where(moved & ~finite, rows.FAULT, rows.status),
-            rows.steps: rows.steps + moved,
+            rows.steps: where(moved, rows.steps + 1, rows.steps),
             rows.clock: where(
                 moved, at_most(clock, Tunable(dynamics.horizon)) if dynamics.horizon else clock, rows.clock
             ),
