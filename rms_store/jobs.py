@@ -2,8 +2,9 @@
 
 import hashlib
 import secrets
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, delete, exists, func, insert, literal, select
@@ -11,6 +12,8 @@ from sqlalchemy import Connection, Select, bindparam, delete, exists, func, inse
 from rms_store.database import Database, now, upsert
 from rms_store.runs import open_run
 from rms_store.tables import diagnostics, jobs, labels, owners, plan_states, runs
+
+PAGE_CHARACTERS = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,14 @@ class Submission:
     refines: StoredJob | None = None
     idempotency_key: str | None = None
     request_digest: str | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    """`next_before` is the `before` of the next page, if there is one."""
+
+    jobs: list[StoredJob]
+    next_before: int | None
 
 
 class TooManyJobsError(Exception):
@@ -115,10 +126,13 @@ def list_jobs(
     status: str | None = None,
     with_labels: Collection[str] = (),
     before: int | None = None,
-) -> Sequence[StoredJob]:
-    """Newest first, from the job number `before` down. A label is `key` or `key=value`."""
+) -> Page:
+    """Newest first, from the job number `before` down. A label is `key` or `key=value`.
+
+    A page of large jobs is cut short at `PAGE_CHARACTERS`, to bound the memory of one request.
+    """
     digests = [_label_digest(label) for label in with_labels]
-    query, walked, number = _JOBS, jobs, jobs.c.number
+    query, walked, number = select(jobs.c.number, func.length(jobs.c.document)), jobs, jobs.c.number
     # Walk the index likely to skip the fewest rows: a label's, unless the status is a rare one.
     if digests and status in (None, "succeeded"):
         query = query.join(labels, labels.c.job_number == jobs.c.number).where(
@@ -135,7 +149,15 @@ def list_jobs(
     if before is not None:
         query = query.where(number < before)
     with database.reading() as connection:
-        return [StoredJob(*row) for row in connection.execute(query.order_by(number.desc()).limit(limit))]
+        found = connection.execute(query.order_by(number.desc()).limit(limit + 1)).all()
+        starts = accumulate((length for _, length in found), initial=0)
+        shown = [
+            row.number for row, start in zip(found[:limit], starts, strict=False) if start < PAGE_CHARACTERS
+        ]
+        rows = connection.execute(_JOBS_BY_NUMBER.order_by(jobs.c.number.desc()), {"numbers": shown})
+        # A job may have moved on between the two statements.
+        listed = [StoredJob(*row) for row in rows if status in (None, row.status)]
+    return Page(listed, shown[-1] if len(shown) < len(found) else None)
 
 
 def read_diagnostics(database: Database, number: int) -> dict[str, Any]:

@@ -4,6 +4,7 @@ A report counts only while its lease is the task's current one. So a late or rep
 and a task whose worker is lost is simply done again.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +73,11 @@ def read_document(database: Database, number: int) -> dict[str, Any] | None:
             select(jobs.c.document).where(jobs.c.number == number)
         )
     return document
+
+
+def unfinished_among(database: Database, numbers: Collection[int]) -> set[int]:
+    with database.reading() as connection:
+        return set(connection.scalars(select(runs.c.job_number).where(runs.c.job_number.in_(numbers))))
 
 
 def record_outcome(

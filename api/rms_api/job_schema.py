@@ -1,7 +1,7 @@
 """Request bodies, for the OpenAPI document.
 
-The engine checks jobs, not this schema, which gives the usual spelling: the server also takes numbers in
-quotes and names in any case, and refuses what no schema can see, such as an unknown name in an expression.
+The engine checks jobs, not this schema. It also takes keywords in any case, and refuses what no schema can
+see, such as an unknown name in an expression.
 """
 
 from typing import Any, get_args
@@ -16,8 +16,13 @@ def _ref(name: str) -> Schema:
     return {"$ref": f"#/components/schemas/{name}"}
 
 
+def _or_null(schema: Schema) -> Schema:
+    """Null counts as leaving a field out."""
+    return _either(*schema.get("anyOf", [schema]), {"type": "null"})
+
+
 def _record(required: Schema, optional: Schema | None = None) -> Schema:
-    properties = {**required, **(optional or {})}
+    properties = {**required, **{name: _or_null(schema) for name, schema in (optional or {}).items()}}
     return {
         "type": "object",
         "properties": properties,
@@ -42,11 +47,13 @@ def _word(*words: str) -> Schema:
     return {"type": "string", "enum": list(words)}
 
 
-_TEXT = {"type": "string"}
-_NUMBER = {"type": "number"}
-_POSITIVE = {"type": "number", "exclusiveMinimum": 0}
+# A number may come in quotes, and a name may be a number.
+_TEXT = {"type": ["string", "integer"]}
+_NUMBER = {"type": ["number", "string"]}
+_WHOLE = {"type": ["integer", "string"], "minimum": 0}
+_POSITIVE = {**_NUMBER, "exclusiveMinimum": 0}
 _SHARE = {**_POSITIVE, "exclusiveMaximum": 1}
-_COUNT = {"type": "integer", "minimum": 1}
+_COUNT = {**_WHOLE, "minimum": 1}
 _EXPRESSION = _ref("Expression")
 _EXPRESSIONS = _names_to(_EXPRESSION)
 _STATE = {**_EXPRESSIONS, "minProperties": 1, "description": "Each variable's starting value."}
@@ -60,7 +67,7 @@ _SPLITTING = {
     "levels": _either(_word("auto"), _COUNT, _list_of(_NUMBER)),
     "splitting_factors": _either(_word("auto"), _POSITIVE, _list_of(_POSITIVE)),
     "replicas": _either(_word("auto"), _COUNT),
-    "burn_in": _either(_word("auto"), {"type": "integer", "minimum": 0}),
+    "burn_in": _either(_word("auto"), _WHOLE),
     "origins": _either(_word("auto"), _COUNT),
     "steering": _word("auto", "off"),
 }
@@ -105,7 +112,8 @@ COMPONENTS: dict[str, Schema] = {
             {
                 "parameters": _either(_word("auto"), _EXPRESSIONS),
                 "failure_biasing": _record(
-                    {"failures": _list_of(_TEXT)}, {"share": _SHARE, "balanced": {"type": "boolean"}}
+                    {"failures": _list_of(_TEXT)},
+                    {"share": _SHARE, "balanced": {"type": ["boolean", "string"]}},
                 ),
                 **_EFFORT,
                 **_CYCLES,
@@ -127,7 +135,7 @@ COMPONENTS: dict[str, Schema] = {
             "method": _ref("Method"),
             "stop": _ref("Stop"),
             "confidence": _SHARE,
-            "seed": {"type": "integer", "minimum": 0, "maximum": 2**53 - 1},
+            "seed": {**_WHOLE, "maximum": 2**53 - 1},
         },
     ),
     "Refinement": _record({"stop": _ref("Stop")}),

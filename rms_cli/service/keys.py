@@ -40,6 +40,7 @@ def create(
             raise SetupError(
                 f"{name} has a key. To replace it, revoke it first; the jobs stay theirs."
             ) from None
+        typer.echo(f"The key is for the server on {database.name}. It cannot be shown again.", err=True)
 
 
 @app.command("list")

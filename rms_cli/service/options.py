@@ -1,5 +1,6 @@
 """Options that several service commands share, and how those commands fail."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,5 +60,7 @@ def plain_failures() -> Iterator[None]:
             typer.echo(f"Error: RMS_{str(fault['loc'][0]).upper()}: {fault['msg']}.", err=True)
         raise typer.Exit(1) from None
     except (SetupError, StoreError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        full = isinstance(error, OSError) and error.errno == errno.ENOSPC
+        message = "The disk is full. Nothing is lost: free some space, and start again." if full else error
+        typer.echo(f"Error: {message}", err=True)
         raise typer.Exit(1) from None

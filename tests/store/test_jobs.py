@@ -6,6 +6,7 @@ from sqlalchemy import event, select
 
 from rms_store import keys, tables
 from rms_store.jobs import (
+    PAGE_CHARACTERS,
     KeyReusedError,
     TooManyJobsError,
     changed_jobs,
@@ -28,7 +29,7 @@ def test_any_text_is_stored_and_found(database):
     document = {"z": text, "a": 2**53 - 1, "tiny": 1e-300}
     job = submit(database, document=document, labels={text: text})
     assert list(find_job(database, job.id).document.items()) == list(document.items())
-    assert ids(list_jobs(database, "ann", limit=5, with_labels=[f"{text}={text}"])) == [job.id]
+    assert ids(list_jobs(database, "ann", limit=5, with_labels=[f"{text}={text}"]).jobs) == [job.id]
 
 
 def test_a_job_is_found_only_by_its_owner(database):
@@ -45,7 +46,7 @@ def test_listing_filters_and_pages(database):
     other = submit(database, "bob", labels={"study": "a"})
 
     def listed(owner="ann", limit=9, **filters):
-        return ids(list_jobs(database, owner, limit=limit, **filters))
+        return ids(list_jobs(database, owner, limit=limit, **filters).jobs)
 
     assert listed() == ids([second, first, done])
     assert listed(None, 2) == ids([other, second])
@@ -58,6 +59,13 @@ def test_listing_filters_and_pages(database):
     assert listed(with_labels=["study=a"], status="queued") == [first.id]
     assert listed(with_labels=["study=a"], status="succeeded") == [done.id]
     assert listed(with_labels=["study=c"]) == []
+
+
+def test_a_page_of_large_jobs_is_cut_short_and_none_is_skipped(database):
+    made = [submit(database, document={"name": "x" * (PAGE_CHARACTERS // 2)}) for _ in range(3)]
+    first = list_jobs(database, "ann", limit=50)
+    second = list_jobs(database, "ann", limit=50, before=first.next_before)
+    assert (ids(first.jobs), ids(second.jobs), second.next_before) == (ids(made[:0:-1]), ids(made[:1]), None)
 
 
 @pytest.mark.parametrize("owner", ["ann", None])
@@ -73,7 +81,7 @@ def test_a_page_is_read_from_an_index_in_order(database, owner, status, with_lab
     event.listen(database.engine, "before_cursor_execute", note)
     list_jobs(database, owner, limit=50, status=status, with_labels=with_labels, before=1000)
     event.remove(database.engine, "before_cursor_execute", note)
-    [(statement, parameters)] = statements
+    statement, parameters = statements[0]
     with database.reading() as connection:
         steps = [
             row.detail for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", parameters)
@@ -134,7 +142,7 @@ def test_deleting_leaves_no_row_and_spares_unfinished_jobs(database):
     queued = submit(database)
     for job in (ended, queued):
         delete_ended_job(database, job.number)
-    assert ids(list_jobs(database, None, limit=5)) == [queued.id]
+    assert ids(list_jobs(database, None, limit=5).jobs) == [queued.id]
     assert not any(
         count_rows(database, table) for table in (tables.labels, tables.plan_states, tables.diagnostics)
     )
@@ -147,7 +155,7 @@ def test_retention_counts_from_the_end(database):
     backdate(database, tables.jobs.c.created_at, 1000)
     assert delete_old_jobs(database, 200, limit=10) == 0
     assert delete_old_jobs(database, 90, limit=10) == 1
-    assert ids(list_jobs(database, None, limit=5)) == ids([queued, recent])
+    assert ids(list_jobs(database, None, limit=5).jobs) == ids([queued, recent])
 
 
 def test_every_step_is_seen_as_a_change(database):

@@ -45,7 +45,7 @@ def test_migrating_again_keeps_the_jobs(database):
     job = submit(database)
     migrate(database)
     require_current(database)
-    assert list_jobs(database, None, limit=5) == [job]
+    assert list_jobs(database, None, limit=5).jobs == [job]
 
 
 def test_an_empty_database_and_a_newer_one_are_refused(new_database_url):
@@ -96,7 +96,7 @@ def test_a_full_disk_is_named_and_corrupts_nothing(tmp_path):
         event.listen(database.engine, "connect", allow_no_growth)
         with pytest.raises(DiskFullError, match="disk is full"):
             submit(database, document={"name": "x" * 100_000})
-        assert list_jobs(database, None, limit=5) == [kept]
+        assert list_jobs(database, None, limit=5).jobs == [kept]
 
         database.close()
         event.remove(database.engine, "connect", allow_no_growth)
@@ -130,4 +130,4 @@ def test_postgres_may_restart_under_open_connections(postgres):
                 submit(database)
         finally:
             postgres.start()
-        assert len(list_jobs(database, None, limit=9)) == 4
+        assert len(list_jobs(database, None, limit=9).jobs) == 4

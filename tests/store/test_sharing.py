@@ -68,6 +68,6 @@ def test_a_backlog_is_worked_off_in_order(database):
     while lease := do_task(database, slot, 0.3, size=3):
         last_task.pop(lease.job_number, None)
         last_task[lease.job_number] = lease
-        assert len(list_jobs(database, None, limit=99, status="running")) <= JOBS_AT_ONCE
+        assert len(list_jobs(database, None, limit=99, status="running").jobs) <= JOBS_AT_ONCE
     assert len(last_task) == len(numbers)
     assert all(abs(numbers.index(number) - place) < JOBS_AT_ONCE for place, number in enumerate(last_task))

@@ -13,6 +13,7 @@ from rms_store.slots import LEASE_SECONDS, expired_holders, register_slot
 from rms_store.stopping import request_stop
 from rms_store.tables import jobs, runs, slots
 from rms_worker.doorbell import Doorbell, queue_name
+from rms_worker.job_cache import MOST_JOBS, JobCache
 from rms_worker.sweeper import Sweeper
 from rms_worker.watchdog import TICK_SECONDS, UNWANTED_TASK_SECONDS, Watchdog
 from tests.api.parts import ENDLESS, QUICK, assert_problem, numbers
@@ -138,12 +139,28 @@ def test_the_sweeper_deletes_jobs_only_if_told_how_long_to_keep_them(api):
 
 
 def test_a_failing_job_ends_with_its_reason_and_cannot_be_refined(api):
-    address = api.submit({**QUICK, "model": {**QUICK["model"], "drift": {"x": "-500*x"}}})
+    address = api.submit(
+        {**QUICK, "model": {**QUICK["model"], "drift": {"x": "-x^3"}, "diffusion": {"x": 3}, "step": 0.5}}
+    )
     api.work()
     job = api.read(address)
     assert (job["status"], job["result"]) == ("failed", None)
     assert "step" in job["error"]["message"]
     assert_problem(api.http.post(f"{address}/refine", json={"stop": QUICK["stop"]}), 409, "job_failed")
+
+
+def test_a_process_caches_only_unfinished_jobs_and_not_too_many(api):
+    addresses = [api.submit() for _ in range(MOST_JOBS + 2)]
+    first, second, *others = (claim_task(api.database, new_slot()) for _ in addresses)
+    cache = JobCache(api.database)
+    kept, ended = cache.get(first), cache.get(second)
+    api.http.post(f"{addresses[1]}/cancel")
+    cache.get(others[0])
+    assert cache.get(first) is kept
+    assert cache.get(second) is not ended
+    for lease in others:
+        cache.get(lease)
+    assert cache.get(first) is not kept
 
 
 def test_the_bell_rings_once_for_each_idle_process_and_outlasts_its_broker(api):

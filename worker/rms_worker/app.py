@@ -1,5 +1,6 @@
 """The Celery app and its one task. The worker and each of its pool processes import this module."""
 
+import gc
 import logging
 import os
 import secrets
@@ -69,6 +70,7 @@ class PoolProcess:
         doorbell.connect()
         self._runner = Runner(database, doorbell, slot)
         self._tasks_done = 0
+        gc.freeze()  # or each full collection walks all of Numba, and stalls a wave
         _register(database, slot)
 
     def work(self) -> None:

@@ -6,7 +6,6 @@ Claiming the next task at once, with no trip through the broker, is what keeps t
 import logging
 import time
 from contextlib import suppress
-from functools import lru_cache, partial
 
 from rms_engine import plan
 from rms_store.database import Database, StoreError
@@ -15,11 +14,11 @@ from rms_store.scheduling import Lease, claim_task
 from rms_store.slots import Slot
 from rms_store.waves import read_wave, record_failure, record_outcome, record_turn
 from rms_worker.doorbell import Doorbell
-from rms_worker.planning import JobGoneError, job_error, load_job, next_turn, stop_job
+from rms_worker.job_cache import JobCache
+from rms_worker.planning import JobGoneError, job_error, next_turn, stop_job
 
 log = logging.getLogger(__name__)
 
-_CACHED_JOBS = 16  # the engine keeps a job's compiled code for as long as the parsed job lives
 _RETRY_SECONDS = 1
 
 
@@ -28,7 +27,7 @@ class Runner:
         self._database = database
         self._doorbell = doorbell
         self._slot = slot
-        self._load_job = lru_cache(_CACHED_JOBS)(partial(load_job, database))
+        self._jobs = JobCache(database)
         self._made_work = False
         self._interrupted = False
 
@@ -67,7 +66,7 @@ class Runner:
         began = time.monotonic()
         outcome: bytes | dict[str, str]
         try:
-            outcome = plan.run_chunk(self._load_job(lease.job_number, lease.max_seconds), chunk)
+            outcome = plan.run_chunk(self._jobs.get(lease), chunk)
         except (Exception, SystemExit) as failure:
             outcome = job_error(failure, lease.job_id)
         seconds = time.monotonic() - began
@@ -87,7 +86,7 @@ class Runner:
             return
         facts = {"job": lease.job_id}
         try:
-            turn = next_turn(self._load_job(lease.job_number, lease.max_seconds), wave)
+            turn = next_turn(self._jobs.get(lease), wave)
             accepted = record_turn(
                 self._database, lease, turn, self._slot.engine_version, time.monotonic() - began
             )

@@ -40,11 +40,11 @@ def list_jobs(
     """Your jobs, newest first. An admin gets everyone's."""
     labels = [text if "=" in text else text.replace(":", "=", 1) for text in label if text]
     before = int(cursor) if cursor else None
-    found = jobs.list_jobs(
-        store, caller.sees_only, limit=limit + 1, status=status, with_labels=labels, before=before
+    page = jobs.list_jobs(
+        store, caller.sees_only, limit=limit, status=status, with_labels=labels, before=before
     )
-    next_cursor = str(found[limit - 1].number) if len(found) > limit else None
-    return Json({"items": [job_view(job) for job in found[:limit]], "next_cursor": next_cursor})
+    next_cursor = None if page.next_before is None else str(page.next_before)
+    return Json({"items": [job_view(job) for job in page.jobs], "next_cursor": next_cursor})
 
 
 @router.get("/{job_id}", response_model=schemas.Job, responses=problem_responses(404))
