@@ -1,6 +1,5 @@
 """One job on its way through its plan: which chunks are out, which are back, and how long it has run."""
 
-import math
 import time
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -26,6 +25,7 @@ class Run:
     def __init__(self, job: Job) -> None:
         self.job = job
         self._started: float | None = None
+        self._pace_from: tuple[float, float] | None = None
         self._wave = _Wave(plan.start(job))
 
     @property
@@ -78,11 +78,19 @@ class Run:
         now = turn.progress
         share_of_wave = len(self._wave.outcomes) / max(1, len(turn.chunks))
         fraction = now.fraction + (now.fraction_after - now.fraction) * share_of_wave
-        left = self.seconds * (1 - fraction) / fraction if fraction > 0 else math.inf
         return {
             "stage": now.stage,
             "fraction": fraction,
             "estimate": now.estimate,
             "relative_error": now.relative_error,
-            "eta_seconds": min(left, self.job.stop.max_seconds - self.seconds) if now.estimate else None,
+            "eta_seconds": self._seconds_left(fraction) if now.stage == "estimating" else None,
         }
+
+    def _seconds_left(self, fraction: float) -> float | None:
+        """From the pace since the estimating began: the pilots before it say nothing about that."""
+        self._pace_from = self._pace_from or (self.seconds, fraction)
+        since, fraction_then = self._pace_from
+        if fraction <= fraction_then:
+            return None
+        left = (self.seconds - since) * (1 - fraction) / (fraction - fraction_then)
+        return max(0.0, min(left, self.job.stop.max_seconds - self.seconds))

@@ -33,6 +33,32 @@ def test_a_failed_job_does_not_lose_the_rest_of_a_sweep(rms):
     assert "negative" in ran.err
 
 
+def test_a_sweep_catches_failure_biasing_that_stops_sampling_half_of_the_answer(rms):
+    """Two kinds of component, two of each. Half of the failures pass through a step that stays rare."""
+    both_down = "eps/2*(a == 1 and b == 1)"
+    rates = {
+        "a fails": (f"eps*(a == 2) + eps^2*(a == 1 and b == 2) + {both_down}", {"a": -1}),
+        "b fails": (f"(a == 2 and b == 2) + eps^2*(a + b == 3) + {both_down}", {"b": -1}),
+        "a repaired": ("(a == 1)*b/2", {"a": 1}),
+        "b repaired": ("(b == 1)*a/2", {"b": 1}),
+    }
+    transitions = [{"name": name, "rate": rate, "change": change} for name, (rate, change) in rates.items()]
+    job = {
+        "model": {
+            "type": "jump",
+            "state": {"a": 2, "b": 2},
+            "parameters": {"eps": 1},
+            "transitions": transitions,
+        },
+        "query": {"type": "hitting", "event": "a == 0 or b == 0", "before": "a == 2 and b == 2"},
+        "method": {"failure_biasing": {"failures": ["a fails", "b fails"], "balanced": False}},
+        "stop": {"relative_error": 0.01, "max_steps": 1e5},
+    }
+    ran = rms("sweep", job, "-p", "eps", "--values", "1e-2,1e-3,1e-9", "--seed", 1, *HERE, "--json")
+    assert [warning["code"] for warning in ran.json["warnings"]] == ["error_collapse"]
+    assert "error_collapse" in ran.err
+
+
 def rows_of(errors, steps=None):
     return [
         {"value": k, "estimate": 10.0**-k, "relative_error": error, "steps": steps[k] if steps else 10_000}

@@ -39,6 +39,7 @@ def pages_with(find):
 def reader(page, server, tmp_path, monkeypatch):
     """A reader's folder, with the files that the page says to save, and a server at hand."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # the seed of a job that gives none
     monkeypatch.setenv("RMS_SERVER", server.url)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     for block in blocks(page, "json", "yaml"):
