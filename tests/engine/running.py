@@ -1,0 +1,64 @@
+"""Run a job in this process, through the same plan that the server and the local pool use."""
+
+import json
+
+from rms_engine import plan
+from rms_engine.spec import parse_job
+
+STANDARD_ERRORS = 4.5
+"""A right answer misses by more about once in 100,000 runs, so hundreds of such tests hold on any seed."""
+
+
+def outcomes_of(job, turn):
+    return [plan.run_chunk(job, chunk) for chunk in turn.chunks]
+
+
+def turns(job, turn=None):
+    """Every turn, from the given one or the first to the end."""
+    turn = turn or plan.start(job)
+    yield turn
+    while turn.chunks:
+        turn = plan.advance(job, turn.state, outcomes_of(job, turn), 0.0)
+        yield turn
+
+
+def finish(job, turn=None):
+    *_, last = turns(job, turn)
+    json.dumps([last.result, last.diagnostics], allow_nan=False)
+    return last
+
+
+def run(document, plugin=None):
+    return finish(parse_job(document, plugin=plugin))
+
+
+def warning_codes(result):
+    return {warning["code"] for warning in result["warnings"]}
+
+
+def numbers(result):
+    """All of a result that a seed decides."""
+    return {**result, "cost": result["cost"]["steps"]}
+
+
+def assert_agrees(estimate, relative_error, truth):
+    assert abs(estimate - truth) <= (STANDARD_ERRORS * relative_error + 1e-6) * max(estimate, truth)
+
+
+def assert_accurate(document, truth, plugin=None):
+    """The last turn of a run that is right, trusted and as precise as was asked.
+
+    Checks are allowed a false alarm in 2% of runs, so an answer that is right but doubted gets two more seeds.
+    A wrong one gets none.
+    """
+    for retry in range(3):
+        turn = run({**document, "seed": document["seed"] + retry}, plugin)
+        result = turn.result
+        assert result["estimate"] > 0, result["warnings"]
+        assert_agrees(result["estimate"], result["relative_error"], truth)
+        if result["verdict"] == "trusted":
+            break
+    assert (result["verdict"], result["warnings"]) == ("trusted", [])
+    assert result["relative_error"] <= document["stop"]["relative_error"]
+    assert 0 <= result["interval"][0] <= result["estimate"] <= result["interval"][1] <= 1
+    return turn
