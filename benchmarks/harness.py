@@ -97,3 +97,11 @@ def measure(job, seed=1, **stop):
     job = {**job, "seed": seed, "stop": stop}
     seconds, result = core_seconds(lambda: rms_engine.estimate(job, workers=1))
     return Measured(result, seconds)
+
+
+def error_reached_in(job, seconds):
+    """About the relative error at which a job takes this long on one core."""
+    error = measure(job, relative_error=0.05).error  # this run also compiles the model
+    while (run := measure(job, relative_error=error / 2)).seconds < seconds / 10:
+        error = run.error
+    return run.error * (run.seconds / seconds) ** 0.5

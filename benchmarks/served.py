@@ -1,0 +1,80 @@
+"""Jobs through a real server: the gain from a second worker, the wait for a small job, a worker's memory."""
+
+import statistics
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from benchmarks import problems
+from benchmarks.harness import at_least, error_reached_in, met, options, print_table, under
+from rms_client import Client
+from rms_engine.examples import examples
+from tests.servers import running_server
+
+FLAT = 1.1
+
+
+@contextmanager
+def warm_server(workers, job):
+    with (
+        tempfile.TemporaryDirectory(prefix="rms-") as folder,
+        running_server(folder, workers) as server,
+        Client(server.url) as client,
+    ):
+        for started in client.submit_many([{**job, "seed": seed} for seed in range(2 * workers)]):
+            started.wait()
+        yield server, client
+
+
+def wall_seconds(client, job):
+    """From submitting to holding the result."""
+    began = time.monotonic()
+    client.estimate(job)
+    return time.monotonic() - began
+
+
+def peak_megabytes(server, client, job):
+    """The largest resident size of any of the worker's processes while the job runs."""
+    worker, peak = server.child("worker"), 0
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(client.estimate, job)
+        while not running.done():
+            peak = max(peak, *(each.memory_info().rss for each in [worker, *worker.children(recursive=True)]))
+            time.sleep(0.05)
+        running.result()
+    return peak / 1e6
+
+
+def rows(seconds, repeats):
+    small = problems.ou(1e-7).job | {"stop": {"relative_error": 0.05}}
+    long = small | {"seed": 1, "stop": {"relative_error": error_reached_in(small, seconds)}}
+    with warm_server(2, small) as (_, client):
+        wait = statistics.median(wall_seconds(client, small | {"seed": 10 + run}) for run in range(repeats))
+        shared = wall_seconds(client, long)
+    yield ["OU at 1e-7 to 5%, warm server", f"median of {repeats} seeds", *under(wait, 1, " s")]
+    with warm_server(1, small) as (server, client):
+        alone = wall_seconds(client, long)
+        yield [
+            "one job, 2 workers against 1",
+            f"{shared:.1f} s and {alone:.1f} s",
+            *at_least(alone / shared, 1.8),
+        ]
+        short, longer = (
+            peak_megabytes(server, client, examples()["ou10"] | {"seed": 1, "stop": stop})
+            for stop in (
+                {"relative_error": 1e-6, "max_seconds": time} for time in (seconds / 8, 1.25 * seconds)
+            )
+        )
+    yield ["a worker's memory, ten-variable OU", f"a job of {seconds / 8:g} s", *under(short, 400, " MB")]
+    growth = [f"{longer / short:.2f}x", f"flat (under {FLAT}x)", met(longer < FLAT * short and longer < 400)]
+    yield ["the same, ten times longer", f"{longer:.0f} MB", *growth]
+
+
+def main():
+    seconds, repeats = (2, 2) if options(__doc__).quick else (20, 7)
+    print_table("Served", ["what", "from", "measured", "target", ""], rows(seconds, repeats))
+
+
+if __name__ == "__main__":
+    main()
