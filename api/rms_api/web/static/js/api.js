@@ -77,6 +77,11 @@ export async function pause(milliseconds, signal) {
   signal.throwIfAborted();
 }
 
+/** A tab that nobody looks at asks for nothing. */
+export async function untilVisible(signal) {
+  while (document.hidden) await pause(250, signal);
+}
+
 /** Gives a function that posts a job. Sending one text again, after a lost answer, cannot make a second job. */
 export function jobPoster(path) {
   let last = {};

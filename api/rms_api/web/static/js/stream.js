@@ -1,6 +1,6 @@
 // A job's server-sent events. They are read with fetch, because EventSource cannot send a key in a header.
 
-import { lost, pause, persist, request } from "./api.js";
+import { lost, pause, persist, request, untilVisible } from "./api.js";
 
 const SILENCE_MS = 25_000; // the server writes at least every 10 s
 const RECONNECT_MS = 250;
@@ -17,10 +17,14 @@ export async function followJob(id, onProgress, signal) {
       lastId = event.id ?? lastId;
     }
     await pause(RECONNECT_MS, signal);
+    await untilVisible(signal);
   }
 }
 
-/** Ends when the stream does, breaks, or falls silent. */
+/**
+ * Ends when the stream does, breaks or falls silent, or in a hidden tab: a browser has only six connections
+ * to a server for all its tabs.
+ */
 async function* events(body, signal) {
   const reader = body.pipeThrough(new TextDecoderStream()).getReader();
   let unread = "";
@@ -34,5 +38,6 @@ async function* events(body, signal) {
     for (const block of blocks) {
       yield Object.fromEntries(Array.from(block.matchAll(/^(\w+): ?(.*)$/gm), (line) => line.slice(1)));
     }
+    if (document.hidden) return reader.cancel();
   }
 }

@@ -8,6 +8,7 @@ export const NEUTRAL = "var(--muted)";
 export const SERIES = [1, 2, 3, 4, 5].map((index) => `var(--series-${index})`);
 
 const HEIGHT = 250;
+const NARROW = 380;
 
 /**
  * `options()` gives Plot's options. `legend` is `[text, colour]` pairs. `aside` stands beside the title;
@@ -27,7 +28,14 @@ export function figure({ name, title, reading, options, legend = [], aside }) {
       marginRight: 16,
       marginBottom: 42,
       marginLeft: Math.max(44, 18 + 7 * longestTick(y)),
-      x: { labelAnchor: "center", labelArrow: false, labelOffset: 38, inset: 6, ...x },
+      x: {
+        labelAnchor: "center",
+        labelArrow: false,
+        labelOffset: 38,
+        inset: 6,
+        ...x,
+        ...(width < NARROW && Number.isInteger(x.ticks) && { ticks: 3 }),
+      },
       y: { labelAnchor: "top", labelArrow: false, grid: true, tickSize: 0, inset: 6, ...y },
       ...rest,
     });
@@ -60,7 +68,7 @@ function longestTick({ domain, ticks, tickFormat }) {
 }
 
 /** Shows `title` for the point nearest to the pointer. */
-export const tip = (data, channels) => Plot.tip(data, Plot.pointerX(channels));
+export const tip = (data, channels) => Plot.tip(data, Plot.pointerX({ ...channels, lineHeight: 1.3 }));
 
 export function figures(all) {
   const drawn = all.filter(Boolean);

@@ -81,7 +81,7 @@ function tail(all, event) {
     name: "tail",
     title: "Tail curve",
     reading:
-      "The answer for every milder threshold, from the same run, with a band of two standard errors. It should fall smoothly.",
+      "The answer for each milder threshold that the run reached, with a band of two standard errors. It should fall smoothly toward the event, at the dot.",
     options: () => ({
       x: threshold.scale,
       y: share.scale,
@@ -93,7 +93,10 @@ function tail(all, event) {
           ...BAND,
         }),
         Plot.line(points, { x, y, ...LINE }),
-        Plot.dot(points.slice(-1), { x, y, fill: MAIN, r: 3.5 }),
+        Plot.dot(
+          points.filter((point) => point === all.at(-1)),
+          { x, y, fill: MAIN, r: 3.5 },
+        ),
         tip(points, { x, y, title: (point) => `Beyond ${plain(point.threshold, 4)}\n${shortAnswer(point)}` }),
       ],
     }),
@@ -131,13 +134,15 @@ function levels(lines) {
   });
 }
 
+let chosenVariable; // outlives the figure, which is made anew while a job runs
+
 function paths(all) {
   if (!all.some((path) => path.time.length > 1)) return null;
   const variables = Object.keys(all[0].states);
   const chooser = element(
     "select",
-    { "aria-label": "Variable" },
-    variables.map((value) => element("option", { value }, value)),
+    { "aria-label": "Variable", onchange: () => (chosenVariable = chooser.value) },
+    variables.map((value) => element("option", { value, selected: value === chosenVariable }, value)),
   );
   return figure({
     name: "paths",

@@ -51,7 +51,7 @@ function answer(job, result) {
     { "data-state": verdict, "aria-label": "Answer" },
     element(
       "div",
-      element("p.question", question(job.query)),
+      element("p.question", question(job.query), parametersAsked(job)),
       element("p.figure", figure),
       element("p.interval", spread),
     ),
@@ -65,6 +65,13 @@ function answer(job, result) {
       ]),
     ),
   );
+}
+
+/** `x >= u` says little without the value of `u`. */
+function parametersAsked({ model, query: { event, before, within, time } }) {
+  const names = new Set([event, before, within, time].join(" ").match(/[\p{L}\p{N}_]+/gu));
+  const used = Object.entries(model.parameters ?? {}).filter(([name]) => names.has(name));
+  return used.length > 0 && [", for ", element("code", used.map((pair) => pair.join(" = ")).join(", "))];
 }
 
 /** The server takes a query's type in any spelling, so its keys tell which it is. */

@@ -5,10 +5,7 @@ import { count, number, percent, plain, words } from "../format.js";
 
 const LONGEST_LIST = 12;
 
-export function details(
-  job,
-  { recurrence, time_in_event: visit, replicas, efficiency, learning, particles },
-) {
+export function details(job, { recurrence, time_in_event: visit, efficiency, learning, particles }) {
   const withError = (value, error) => number(value) + (error == null ? "" : ` ± ${percent(error)}`);
   const measured = [
     [
@@ -25,7 +22,7 @@ export function details(
       "Particles per root",
       particles && `${number(particles.mean)} on average, ${count(particles.maximum)} at most`,
     ],
-    ["Replicas", replicas && count(replicas.count)],
+
     ["Processor time", job.result && `${number(job.result.cost.cpu_seconds)} s`],
   ];
   const chosen = Object.entries(job.result?.method ?? {}).map(([name, value]) => [

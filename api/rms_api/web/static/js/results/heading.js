@@ -13,7 +13,8 @@ export const stateBadge = (state, suffix) =>
 /** The status, or what says more: the verdict of a job that succeeded, the progress of one that runs. */
 export function badge({ status, result, progress }) {
   if (status === "succeeded") return stateBadge(result.verdict);
-  return stateBadge(status, status === "running" && progress && ` ${Math.floor(100 * progress.fraction)}%`);
+  if (result && result.verdict !== "trusted") return [stateBadge(status), " ", stateBadge(result.verdict)];
+  return stateBadge(status, status === "running" && ` ${Math.floor(100 * progress.fraction)}%`);
 }
 
 export function heading(job, state, ...more) {

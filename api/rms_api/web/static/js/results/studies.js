@@ -6,16 +6,16 @@ import { coverageFigures, sweepFigures } from "../plots/studies.js";
 import { question, warnings } from "./answer.js";
 import { stateBadge } from "./heading.js";
 
-const HEADINGS = ["Probability", "Interval", "Steps", "Verdict", "Notes"];
+const HEADINGS = ["Probability", "Verdict", "Interval", "Steps", "Notes"];
 
 function cells(row) {
   const interval = row.interval ? range(row.interval, digitsFor(row.relative_error)) : "–";
   const notes = element("span.notes", row.error ?? row.warnings?.join(", "));
   return [
     shortAnswer(row),
+    stateBadge(row.verdict),
     interval,
     row.steps == null ? "–" : count(row.steps),
-    stateBadge(row.verdict),
     notes,
   ];
 }

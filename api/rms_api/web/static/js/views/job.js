@@ -1,12 +1,12 @@
 // One job: its progress while it runs, then its answer, plots and downloads.
 
-import { pause, read } from "../api.js";
+import { pause, read, untilVisible } from "../api.js";
 import { card, element, fill } from "../dom.js";
 import { jobText } from "../format.js";
 import { jobFigures } from "../plots/job.js";
 import { outcome } from "../results/answer.js";
 import { details } from "../results/details.js";
-import { badge, heading, jobName } from "../results/heading.js";
+import { badge, heading, jobName, stateBadge } from "../results/heading.js";
 import { followJob } from "../stream.js";
 import { actions } from "./actions.js";
 import { downloads } from "./downloads.js";
@@ -17,7 +17,7 @@ const DIAGNOSTICS_MS = 2000;
 export async function jobView({ main, signal, id }) {
   let job = await read(`jobs/${id}`, { signal });
   document.title = `${jobName(job.job)} · rms`;
-  const state = element("span", { role: "status" }, badge(job));
+  const state = element("span", { role: "status" });
   const controls = element("div.actions");
   const dialogue = element("div");
   const answer = element("div.stack");
@@ -51,10 +51,11 @@ export async function jobView({ main, signal, id }) {
     repeat(drawFindings, AbortSignal.any([signal, ended.signal])).catch(() => {});
     const onProgress = (latest) => {
       progress.update(latest);
-      if (latest.stage !== "queued" && job.status === "queued")
-        fill(state, badge({ status: (job.status = "running") }));
+      if (latest.stage === "queued" || job.status === "running") return;
+      job.status = "running";
+      fill(state, stateBadge(job.status));
     };
-    fill(state, badge({ status: job.status }));
+    fill(state, stateBadge(job.status));
     job = await followJob(id, onProgress, signal).finally(() => ended.abort());
   }
   offerActions();
@@ -66,7 +67,8 @@ export async function jobView({ main, signal, id }) {
 
 async function repeat(task, signal) {
   for (;;) {
-    if (!document.hidden) await task(signal);
+    await untilVisible(signal);
+    await task(signal);
     await pause(DIAGNOSTICS_MS, signal);
   }
 }

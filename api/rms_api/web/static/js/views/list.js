@@ -1,6 +1,6 @@
 // The list of jobs, kept fresh by asking again. Filters and the page are in the address.
 
-import { Refused, pause, read } from "../api.js";
+import { Refused, pause, read, untilVisible } from "../api.js";
 import { element, field, fill } from "../dom.js";
 import { moment, shortAnswer, words } from "../format.js";
 import { badge, jobName, labelsOf } from "../results/heading.js";
@@ -19,16 +19,14 @@ export async function listView({ main, signal, query }) {
     element("th", { scope: "col" }, text),
   );
   const jobs = element("div.card.jobs", element("table", element("thead", element("tr", headings)), rows));
+  const [noMatch, noJobs] = [emptyState(true), emptyState(false)];
   let filters = query;
   let watching = new AbortController();
 
   function draw(page) {
     updateRows(rows, page.items);
-    const content = page.items.length ? jobs : null;
-    if (!content) {
-      if (listing.dataset.empty !== `${filters}`) fill(listing, emptyState(filters.size > 0));
-    } else if (!jobs.isConnected) fill(listing, jobs);
-    listing.dataset.empty = content ? "no" : `${filters}`;
+    const content = page.items.length ? jobs : filters.size ? noMatch : noJobs;
+    if (!content.isConnected) fill(listing, content);
     const links = [
       filters.has("cursor") && element("a.button", { href: address(filters, null) }, "Newest"),
       page.next_cursor && element("a.button", { href: address(filters, page.next_cursor) }, "Older"),
@@ -43,7 +41,7 @@ export async function listView({ main, signal, query }) {
     poll(filters, draw, stop).catch((error) => {
       if (stop.aborted) return;
       if (!(error instanceof Refused)) throw error;
-      listing.dataset.empty = "no";
+
       fill(listing, element("p.fault", { role: "alert" }, error.message));
     });
   }
@@ -69,8 +67,8 @@ async function poll(filters, draw, signal) {
   for (;;) {
     const page = await read(`jobs?${query}`, { signal });
     draw(page);
-    do await pause(page.items.some((job) => !job.finished_at) ? BUSY_MS : IDLE_MS, signal);
-    while (document.hidden);
+    await pause(page.items.some((job) => !job.finished_at) ? BUSY_MS : IDLE_MS, signal);
+    await untilVisible(signal);
   }
 }
 
