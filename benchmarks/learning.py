@@ -18,7 +18,7 @@ HEADER = [
     "target",
     "",
 ]
-PARTICLES = 1024
+PARTICLES = 16  # `sentil` takes about 10 MB for each
 
 
 def compared(problem, error, other, target):
@@ -87,7 +87,7 @@ def main():
     if sentil is None:
         print("The `sentil` package is not installed.")
         return
-    other, runs = run_sentil(sentil, 3.0, 5.0, 1 if quick else 12)
+    other, runs = run_sentil(sentil, 3.0, 5.0, 1 if quick else 20)
     print_table(
         "Against the adaptive splitting of `sentil`",
         HEADER,
