@@ -5,7 +5,7 @@ A further candidate is tried only while the work still to do is several times wh
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from rms_engine.estimators.task import Task
 from rms_engine.estimators.trials import Trial, corrected, try_out
 from rms_engine.estimators.warm_up import Bulk
 from rms_engine.expressions.tree import Node
-from rms_engine.importance.fitted import FIT_WORK, Fit, Fitted
+from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
+from rms_engine.importance.fitted import FIT_WORK, Fit
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Importance, UsersImportance
-from rms_engine.importance.ramp import Ramp
 from rms_engine.schemes.window import STEERED_FLOOR, Window
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import STATE
@@ -30,7 +30,10 @@ _PAYBACK = 4
 _FITTING_ROUNDS = 4
 _LONGEST_CLIMB_WORK = 3e10
 _TRANSIENT_PATIENCE = 1e6
-_FITTED_DEPTH = 5.0  # how far below a root's value a fitted importance is still believed
+_BELIEVED_DEPTH = 5.0  # how far below a root's value a learned importance is still believed
+_STEEP = 0.03
+_TOO_EASY = 2e-5
+_DEADLINE_FORECAST_STEPS = 2e6
 
 
 def first_task(
@@ -67,10 +70,8 @@ def windowed(ledger: Ledger, pilot: Pilot) -> Course:
             not levels
         ):  # on the pilot's own knots, which for a whole-numbered importance are values that it takes
             bands = np.unique(ramp.knots[np.searchsorted(ramp.knots, bands).clip(max=len(ramp.knots) - 1)])
-    if isinstance(pilot.course.importance, Fitted) and not ledger.simulator.is_steady:
-        ramp = Ramp(
-            np.append(ramp.knots[0] - _FITTED_DEPTH, ramp.knots), np.append(-_FITTED_DEPTH, ramp.values)
-        )
+    if pilot.course.importance and pilot.course.importance.is_log_scaled and not ledger.simulator.is_steady:
+        ramp = ramp.deepened(_BELIEVED_DEPTH)
     window = Window(bands, ramp=ramp, scores_in_event=ledger.simulator.is_steady)
     return pilot.course.but(
         scheme=replace(window, rare_lines="spared") if pilot.course.sampling.boost else window
@@ -92,34 +93,60 @@ class Competition:
         self._is_window = method.kind == "splitting" and method.scheme == "window"
         self._learns = method.importance == "auto" and method.levels is None and not ledger.doubts
         self._steers = (
-            self._is_window and method.steering == "auto" and ledger.simulator.dynamics.gaussian_noises > 0
+            self._is_window and method.steering == "auto" and ledger.simulator.dynamics.steered_noises > 0
         )
 
     def run(self) -> Script[Trial | None]:
         """The winning trial, or None if no candidate reached the event."""
         basic = UsersImportance() if isinstance(self._ledger.method.importance, Node) else self._bulk.distance
-        if self._is_worth_forecasting():
+        forecast_first = self._may_forecast() and self._is_forecast_likely_best()
+        if forecast_first:
             yield from self._enter_forecast()
-        if self._is_worth(self._entry_work, "distance"):
+        if self._is_worth(self._entry_work, basic.name):
             yield from self._enter(basic)
-        last, has_branches = self.last_pilot, self._ledger.simulator.dynamics.has_branches
-        if not self._trials and last and last.obstacle == "stalled" and self._is_window and has_branches:
-            self._boost_every = last.stage_steps[0]  # the way up may lead through a rare branch
+        basics_pilot = self.last_pilot
+        if (
+            self._may_forecast()
+            and not forecast_first
+            and self._has_room()
+            and self._is_worth(self._entry_work, "forecast")
+        ):
+            yield from self._enter_forecast()
+        if basics_pilot and self._may_boost(basics_pilot) and self._has_room():
+            self._boost_every = basics_pilot.stage_steps[0]
             yield from self._enter(basic)
         if self._trials and self._learns:
             yield from self._enter_fitted()
         return self._best() if self._trials else None
 
-    def _is_worth_forecasting(self) -> bool:
-        simulator, bulk = self._ledger.simulator, self._bulk
-        has_room = len(simulator.relevant) > 1 or len(simulator.comparisons) > 1
-        is_rare = bulk.event_fraction * self._ledger.job.stop.relative_error**2 < 2e-5
+    def _may_forecast(self) -> bool:
+        simulator, error = self._ledger.simulator, self._ledger.job.stop.relative_error
+        if not self._learns or len(simulator.comparisons) > MOST_COMPARISONS:
+            return False
+        if simulator.is_steady:
+            return self._bulk.event_fraction * error**2 < _TOO_EASY
+        return simulator.job.query.horizon is not None and len(simulator.relevant) <= MOST_VARIABLES
+
+    def _is_forecast_likely_best(self) -> bool:
+        """It goes first then, because a poor candidate's pilot is dear unless a rival has set a limit to it."""
+        simulator = self._ledger.simulator
+        is_simple = len(simulator.relevant) == 1 and len(simulator.comparisons) == 1
+        return simulator.job.query.kind == "at_time" or (simulator.is_steady and not is_simple)
+
+    def _may_boost(self, pilot: Pilot) -> bool:
+        """The way up may lead through a rare branch."""
+        is_steep = pilot.obstacle == "stalled" or pilot.hardest < _STEEP
+        return is_steep and self._is_window and self._ledger.simulator.dynamics.has_branches
+
+    def _has_room(self) -> bool:
+        """An ideal importance leaves a root a squared relative error of about the ramp's height, or less if steered."""
+        if not self._trials:
+            return True
+        best = self._best()
+        assert best.pilot.ramp is not None
+        ideal = (0.5 if best.course.sampling.steered else 3) * best.pilot.ramp.height
         return (
-            self._learns
-            and simulator.is_steady
-            and has_room
-            and is_rare
-            and len(simulator.comparisons) <= MOST_COMPARISONS
+            best.costs.trees.variance > max(ideal, 2) or not best.tally.complete or best.effective_roots < 10
         )
 
     def _is_worth(self, price: float, name: str) -> bool:
@@ -131,7 +158,11 @@ class Competition:
     def _enter_forecast(self) -> Script[None]:
         ledger, bulk = self._ledger, self._bulk
         steps = bulk.memory * float(np.clip(40 / ledger.job.stop.relative_error, 400, 10_000))
-        task = LearnForecast(states=bulk.pool, memory=bulk.memory, steps=min(steps, 0.05 * ledger.steps_left))
+        task: Task = LearnForecast(
+            states=bulk.pool, memory=bulk.memory, steps=min(steps, 0.05 * ledger.steps_left)
+        )
+        if not ledger.simulator.is_steady:
+            task = LearnDeadlineForecast(steps=min(_DEADLINE_FORECAST_STEPS, 0.05 * ledger.steps_left))
         before = ledger.steps
         (forecast,) = yield from ledger.run("learning", [task], share=0.2)
         if forecast:
@@ -169,9 +200,15 @@ class Competition:
             else ledger.to_finish(pilot.ramp.height * sum(pilot.stage_steps) / 4)
         )
         allowance = float(np.clip(0.02 * likely, 0.7 * self._climb_steps, 5 * self._climb_steps))
-        trials = yield from try_out(
-            ledger, bulk, pilot, courses, allowance, "states" if self._may_fit(pilot) else None
-        )
+        keeps: Literal["states"] | None = "states" if self._may_fit(pilot) else None
+        trials = yield from try_out(ledger, bulk, pilot, courses, allowance, keeps)
+        # Trees outgrow their trial when the pilot missed a way up, which the trial has now measured.
+        if again := [
+            corrected(trial)
+            for trial in trials
+            if not trial.tally.complete and trial.estimate > 3 * pilot.estimate
+        ]:
+            trials += yield from try_out(ledger, bulk, pilot, again, allowance, keeps)
         for trial in trials:
             spent = trial.tally.counts.walk_steps + trial.tally.counts.tree_steps
             shared = (learning_steps + climb_steps) * (trial is trials[0])
@@ -192,15 +229,9 @@ class Competition:
         ledger = self._ledger
         for _ in range(_FITTING_ROUNDS):
             best = self._best()
-            assert best.pilot.ramp is not None
-            # An ideal importance leaves a root a squared relative error of about the ramp's height.
-            has_room = (
-                best.costs.trees.variance
-                > (0.5 if best.course.sampling.steered else 3) * best.pilot.ramp.height
-            )
             if not (
                 self._may_fit(best.pilot)
-                and has_room
+                and self._has_room()
                 and self._is_worth(FIT_WORK + self._entry_work, "a fit")
             ):
                 return

@@ -58,6 +58,8 @@ class Pilot:
     visit: float = 0.0
     visit_error: float = 0.0
     cuts: int = 0
+    hardest: float = 1.0  # the least chance of passing from one level to the next
+    climbing_steps: float = 0.0  # of a line that passes every level
 
 
 @stored
@@ -202,6 +204,12 @@ class Climb(Simulation):
             return self._finish(pilot, "too_rare" if len(pilot.stage_steps) <= _MOST_STAGES else "stalled")
         level = levels[top]
         entrances = records[(records[:, rows.CHILD_MARK] < level) & (records[:, rows.IMPORTANCE] >= level)]
+        steps = float(entrances[:, rows.AGE].mean())
+        pilot = replace(
+            pilot, hardest=min(pilot.hardest, chances[top]), climbing_steps=pilot.climbing_steps + steps
+        )
+        if steps < 3 * pilot.course.stride:  # the way up is too quick for so few looks
+            pilot = replace(pilot, course=pilot.course.but(stride=max(1, pilot.course.stride // 2)))
         entrances = lab.rng.permutation(entrances)[: 4 * _TRIALS]
         passed_through = [*self.passed_through, entrances[:16]]
         passed_through = passed_through[::2] if len(passed_through) > 32 else passed_through
@@ -292,7 +300,14 @@ class Pace(Simulation):
         started = forest.roots.origins[journal[:, rows.ROOT].astype(np.int64), rows.IMPORTANCE]
         change = ramp.at(journal[:, rows.IMPORTANCE]) - ramp.at(started)
         ages = journal[:, rows.AGE]
-        longest = self.pilot.steps_per_crossing / 3 if lab.simulator.is_steady else math.inf
+        # Plain paths do not show a rise that is rare but sudden. The lines that climbed do.
+        longest = (
+            0.8 * self.pilot.climbing_steps / ramp.height
+            if self.pilot.climbing_steps and ramp.height
+            else math.inf
+        )
+        if lab.simulator.is_steady:
+            longest = min(longest, self.pilot.steps_per_crossing / 3)
         squares = {
             stride: float(np.square(change[ages == stride]).mean())
             for stride in _STRIDES

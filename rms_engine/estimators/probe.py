@@ -75,6 +75,7 @@ def adopt(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Tri
         # Branches that are taken now and then still give a heavy tail, which the winner's trial was too short to show.
         if found.through_rare < _HEAVY_SHARE * winner.estimate or found.work > 2 * winner.costs.work:
             return None
+    if seen > 0.1 * found.through_rare:  # then stage 1 takes these branches too
         course = course.but(home=None)
     for _ in range(_CORRECTIONS):
         trials = yield from try_out(ledger, bulk, winner.pilot, [course], winner.tally.counts.tree_steps)

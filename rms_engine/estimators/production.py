@@ -24,7 +24,7 @@ from rms_engine.walkers.lab import CHUNK_WORK
 from rms_engine.walkers.rows import STATE
 
 _REPLICAS_IN_A_WAVE = 64
-_FIRST_WAVE_CHUNKS = 8
+_FIRST_WAVE_CHUNKS = 2
 _WIDEST_WAVE = 1024
 _GROWTH = 5
 _MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed

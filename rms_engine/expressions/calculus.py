@@ -77,6 +77,21 @@ def any_of(conditions: Iterable[Node]) -> Node:
     return combine(Node.__or__, conditions, ZERO)
 
 
+def clipped(value: Node, low: Term, high: Term) -> Node:
+    """NaN stays NaN."""
+    low, high = as_node(low), as_node(high)
+    raised = where(value < low, low, value)
+    return where(raised > high, high, raised)
+
+
+def lookup(conditions: Iterable[Node], values: Iterable[Node]) -> Node:
+    """The value after the last condition that holds, or the first value if none does."""
+    found, *later = values
+    for condition, value in zip(conditions, later, strict=True):
+        found = where(condition, value, found)
+    return found
+
+
 def gradient(seeds: Iterable[tuple[Node, Node]], kind: type[Leaf]) -> Mapping[Leaf, Node]:
     """Reverse-mode derivatives of Σ seed × output, for (output, seed) pairs, by each leaf of a kind."""
     seeds = list(seeds)
@@ -117,7 +132,7 @@ def _pull_back(node: Apply, adjoint: Node) -> tuple[Node | None, ...]:
         case "div":
             return adjoint / last, -adjoint * node / last
         case "mod":
-            return (adjoint,)
+            return adjoint, -adjoint * floor(first / last)
         case "pow":
             return adjoint * last * apply("pow", first, last - 1), adjoint * node * log(first)
         case "if":

@@ -39,6 +39,7 @@ class Fitted(Importance):
     """`hidden` has a line for each unit and `linear` is the direct term, each with its constant last."""
 
     name = "fitted"
+    is_log_scaled = True
     distance: Distance
     hidden: Floats
     output: Floats

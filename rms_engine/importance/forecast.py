@@ -31,7 +31,7 @@ _LEAST_EXPLAINED = 0.005  # a lag at which the state explains less of the varian
 _MOST_TERMS = 1500
 
 
-def _features(simulator: Simulator) -> list[Node]:
+def features_of(simulator: Simulator) -> list[Node]:
     """The variables, and those quantities of the event that are more than sums of them."""
     curved = [
         part.quantity
@@ -53,7 +53,7 @@ class Forecast(Importance):
     coefficients: Floats
 
     def tree(self, simulator: Simulator) -> Node:
-        features = _features(simulator)
+        features = features_of(simulator)
 
         def z_score(line: Floats) -> Node:
             terms = (feature * Tunable(weight) for feature, weight in zip(features, line, strict=False))
@@ -92,7 +92,7 @@ class LearnForecast(Simulation):
 
     def harvest(self, lab: Lab, forest: Forest) -> "Forecast | LearnForecast | None":
         simulator = lab.simulator
-        features = _features(simulator)
+        features = features_of(simulator)
         values = simulator.evaluate(
             [*features, *(part.margin for part in simulator.comparisons)], forest.journal
         )

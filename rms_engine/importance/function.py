@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class Importance(ABC):
+    """One that `is_log_scaled` is still to be believed below a root's value, where a distance says little."""
+
     name: ClassVar[str]
+    is_log_scaled: ClassVar[bool] = False
 
     @abstractmethod
     def tree(self, simulator: "Simulator") -> Node: ...

@@ -6,12 +6,12 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import total, where
+from rms_engine.expressions.calculus import lookup, where
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Tunable
 
 _TOLERANCE = 0.2  # in V: about the pilot's own noise, so dropping knots also smooths the slopes
-_KNOTS_IN_STEPS_OF = 8  # few shapes of tree, so few compilations
+_KNOTS_IN_STEPS_OF = 4  # few shapes of tree, so few compilations
 
 
 @stored
@@ -57,21 +57,24 @@ class Ramp:
         above = self.values > -1e-6
         return Ramp(self.knots[above], self.values[above])
 
+    def deepened(self, depth: float) -> "Ramp":
+        """Continued below a root's value, at about the slope that it starts with."""
+        if self.height <= 0:
+            return self
+        rise = min(3.0, self.height)
+        run = self.levels_at(np.array([rise]))[0] - self.knots[0]
+        return Ramp(np.append(self.knots[0] - run * depth / rise, self.knots), np.append(-depth, self.values))
+
     def tree(self, importance: Node) -> Node:
         knots, values = self._simplified()
-        padding = -(len(knots) - 1) % _KNOTS_IN_STEPS_OF
-        slopes = np.concatenate([np.diff(values) / np.diff(knots), np.zeros(padding)])
-        knots = np.concatenate([knots, np.full(padding, knots[-1])])
+        slopes = np.append(np.diff(values) / np.diff(knots), 0.0)
+        padding = -len(knots) % _KNOTS_IN_STEPS_OF
+        knots, values, slopes = (np.pad(column, (0, padding), "edge") for column in (knots, values, slopes))
         # Look up the line that holds here. Its slope is then also the derivative, at no further cost.
-        slope: Node = Tunable(0.0)
-        start: Node = Tunable(knots[0])
-        base: Node = Tunable(values[0])
-        for knot, rise in zip(knots, np.append(slopes, 0.0), strict=True):
-            edge = Tunable(knot)
-            past = importance >= edge
-            slope, start = where(past, Tunable(rise), slope), where(past, edge, start)
-            base = where(past, Tunable(float(np.interp(knot, knots[: len(values)], values))), base)
-        return total([base, where(slope, slope * (importance - start), 0)])
+        passed = [importance >= Tunable(knot) for knot in knots]
+        slope = lookup(passed, map(Tunable, [0.0, *slopes]))
+        intercept = lookup(passed, map(Tunable, [values[0], *(values - slopes * knots)]))
+        return intercept + where(slope, slope * importance, 0)
 
     def _simplified(self) -> tuple[Floats, Floats]:
         kept = [0, len(self.knots) - 1] if len(self.knots) > 1 else [0]

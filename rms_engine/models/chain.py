@@ -1,22 +1,27 @@
 """Discrete-time chains: draw each noise, then apply the updates."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from rms_engine.expressions.calculus import ZERO, all_of, gradient, total
-from rms_engine.expressions.tree import Node, Noise, Number, names_in, substitute
+from rms_engine.expressions.tree import Node, Noise, names_in, substitute
 from rms_engine.models.dynamics import Dynamics, Requirement, Sampling, Step, Tilt, retuned
+from rms_engine.models.guide import Guide
 from rms_engine.models.laws import LAWS
 from rms_engine.models.variates import Variates
-from rms_engine.native.program import Normal, Uniform
 from rms_engine.spec.job import ChainModel, Job
+
+_MOST_LOOKS_AHEAD = 6
 
 
 class Chain(Dynamics):
     def __init__(self, job: Job, model: ChainModel) -> None:
         super().__init__(job)
         self._model = model
-        self._gaussian = [name for name, law in model.noise.items() if law.name == "normal"]
-        self.gaussian_noises = len(self._gaussian)
+        self._steered = [
+            name for name, law in model.noise.items() if law.name == "normal" or LAWS[law.name].lean
+        ]
+        self.steered_noises = len(self._steered)
         self.has_branches = bool(model.noise)
 
     def step(self, sampling: Sampling, tilt: Tilt) -> Step:
@@ -64,25 +69,26 @@ class Chain(Dynamics):
             if retuned(law.arguments, touched_by) != list(law.arguments)
         )
 
-    def shifts(self, slopes: Mapping[str, Node]) -> list[Node]:
-        updates = [(update, slopes[name]) for name, update in self._model.update.items() if name in slopes]
-        effects: dict[str, Node] = dict.fromkeys(self._gaussian, ZERO)
-        for noise, effect in gradient(updates, Noise).items():
-            if noise.name in effects:
-                effects[noise.name] += effect * self._model.noise[noise.name].arguments[1]
-        return _with_noise(effects.values(), self._typical_draws())
+    def shifts(self, guide: Guide) -> list[Node]:
+        updates, noise = self._model.update, self._model.noise
+        # Any point to look from is unbiased, so long as it is not random.
+        typical = {name: LAWS[law.name].typical(*law.arguments) for name, law in noise.items()}
+        seeds = [(update, guide.slopes[name]) for name, update in updates.items() if name in guide.slopes]
+        effects = {leaf.name: effect for leaf, effect in gradient(seeds, Noise).items()}
+        shifts = dict(zip(effects, _with_noise(effects.values(), typical), strict=True))
+        looks_ahead = [name for name in self._steered if LAWS[noise[name].name].lean][:_MOST_LOOKS_AHEAD]
 
-    def _typical_draws(self) -> dict[str, Node]:
-        """Where the updates' slopes are taken. Any choice is unbiased, so long as it is not random."""
-        middles = {Normal: ZERO, Uniform: Number(0.5)}
-        typical = {}
-        for name, law in self._model.noise.items():
-            if law.name in ("gamma", "poisson", "student_t"):
-                draw = ZERO if law.name == "student_t" else law.arguments[0] * (law.arguments[1:] or [1.0])[0]
-            else:
-                draw = LAWS[law.name].draw(Variates(Sampling(), self.spare_row), *law.arguments)
-            typical[name] = substitute([draw], lambda leaf: middles.get(type(leaf)))[0]
-        return typical
+        def value_if(name: str, draw: Node) -> Node:
+            following = _with_noise(updates.values(), {**typical, name: draw})
+            return guide.value_after(dict(zip(updates, following, strict=True)), wait=1.0)
+
+        def shift(name: str) -> Node:
+            law = noise[name]
+            if lean := LAWS[law.name].lean:
+                return lean(partial(value_if, name), *law.arguments) if name in looks_ahead else ZERO
+            return guide.bounded(shifts.get(name, ZERO) * law.arguments[1])
+
+        return [shift(name) for name in self._steered]
 
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         for name, update in self._model.update.items():

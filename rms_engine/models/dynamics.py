@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ONE
 from rms_engine.expressions.tree import Node, Parameter, Variable, names_in, substitute
+from rms_engine.models.guide import Guide
 from rms_engine.native.kernel import Kernel
 from rms_engine.native.program import Repeat, Row, Statement
 from rms_engine.spec.job import Job
@@ -25,7 +26,7 @@ RARE_BRANCH = 1e-4
 class Sampling:
     """How steps are drawn. All but `heat` are put right by the walker's weight."""
 
-    steered: bool = False  # Gaussian noise is shifted toward the event
+    steered: bool = False  # noise leans toward the event
     boost: float = 0.0  # the share of steps that try a rare branch
     heat: float = 1.0  # noise is this much stronger, to see where else the model can go
     watches_rare: bool = False
@@ -71,7 +72,7 @@ class Dynamics(ABC):
     tick = 1.0
     substeps = 1
     width = 256
-    gaussian_noises = 0
+    steered_noises = 0
     has_branches = False
     can_be_heated = True
     blow_up_remedy = (
@@ -92,18 +93,18 @@ class Dynamics(ABC):
         return Row(rows.STATE + len(self.variables) + index)
 
     def spare_rows(self, sampling: Sampling) -> int:
-        return self.gaussian_noises if sampling.steered else 0
+        return self.steered_noises if sampling.steered else 0
 
     @abstractmethod
     def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        """A steered step shifts its k-th Gaussian noise by spare row k."""
+        """A steered step leans its k-th steered noise by spare row k, and not at all for 0."""
 
     @abstractmethod
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         """Pairs of some variables, and expressions that bear on how they change."""
 
-    def shifts(self, slopes: Mapping[str, Node]) -> list[Node]:
-        """How fast a function with these slopes grows with each Gaussian noise."""
+    def shifts(self, guide: Guide) -> list[Node]:
+        """What each steered noise should lean by."""
         return []
 
     def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:

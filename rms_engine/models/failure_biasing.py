@@ -10,17 +10,16 @@ from rms_engine.walkers import rows
 
 
 def biased_rates(
-    rates: Sequence[Node], fails: Sequence[bool], biasing: FailureBiasing, until_hit: bool
+    rates: Sequence[Node], fails: Sequence[bool], biasing: FailureBiasing, until_hit: bool, pace: Node
 ) -> list[Node]:
-    """Rates with the same sum, so that holding times keep their law."""
+    """Rates that add up to `pace`. Raising that above the model's own sum forces a failure before a deadline."""
     claims = [
         rate > 0 if fail and biasing.balanced else rate for rate, fail in zip(rates, fails, strict=True)
     ]
     failures = total(claim for claim, fail in zip(claims, fails, strict=True) if fail)
     repairs = total(claim for claim, fail in zip(claims, fails, strict=True) if not fail)
     share = where(repairs > 0, where(failures > 0, Tunable(biasing.share), ZERO), ONE)
-    speed = total(rates)
-    per_failure, per_repair = speed * share / failures, speed * (1 - share) / repairs
+    per_failure, per_repair = pace * share / failures, pace * (1 - share) / repairs
     biased = [
         where(claim > 0, claim * (per_failure if fail else per_repair), ZERO)
         for claim, fail in zip(claims, fails, strict=True)

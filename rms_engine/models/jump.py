@@ -13,19 +13,25 @@ from rms_engine.expressions.calculus import (
     all_of,
     any_of,
     at_least,
+    clipped,
     equal,
     floor,
     is_finite,
     log,
+    quick_exp,
     total,
     where,
 )
 from rms_engine.expressions.tree import Node, Time, Variable, substitute
 from rms_engine.models.dynamics import RARE_BRANCH, Dynamics, Requirement, Sampling, Step, Tilt, retuned
 from rms_engine.models.failure_biasing import biased_rates
+from rms_engine.models.guide import Guide
 from rms_engine.native.program import Tunable, Uniform
 from rms_engine.spec.job import Job, JumpModel
 from rms_engine.walkers import rows
+
+_MOST_STEERED = 12  # steering works out V once for each transition
+_LEAST_GAIN, _MOST_GAIN = -2.3, 100.0
 
 
 class Jump(Dynamics):
@@ -35,6 +41,7 @@ class Jump(Dynamics):
         super().__init__(job)
         self._transitions = model.transitions
         self._rates = [transition.rate for transition in model.transitions]
+        self.steered_noises = len(self._rates) if len(self._rates) <= _MOST_STEERED else 0
 
     @property
     def horizon(self) -> float | None:
@@ -89,7 +96,13 @@ class Jump(Dynamics):
         biasing = self.job.method.failure_biasing
         if sampling.tilted and biasing:
             fails = [transition.name in biasing.failures for transition in self._transitions]
-            return biased_rates(self._rates, fails, biasing, until_hit=self.job.query.kind == "steady_state")
+            return biased_rates(
+                self._rates,
+                fails,
+                biasing,
+                until_hit=self.job.query.kind == "steady_state",
+                pace=self._pace(self._rates),
+            )
         if not tilt:
             return self._rates
         # What the model rules out stays ruled out: such a step would only be given a weight of 0.
@@ -114,10 +127,20 @@ class Jump(Dynamics):
                 rate * where(turn - floor(turn) < 0.5, heat, ONE)
                 for rate, turn in zip(rates, turns, strict=True)
             ]
+        if sampling.steered:
+            rates = [rate * (1 + self.spare_row(index)) for index, rate in enumerate(rates)]
         if sampling.boost:
             least = self._pace(rates) * Tunable(sampling.boost / len(rates))
             rates = [where(rate > 0, at_least(rate, least), rate) for rate in rates]
         return rates
+
+    def shifts(self, guide: Guide) -> list[Node]:
+        """Each rate is multiplied by 1 + shift, which is e to the gain in V."""
+        values = (
+            guide.value_after({name: Variable(name) + change for name, change in transition.change.items()})
+            for transition in self._transitions
+        )
+        return [quick_exp(clipped(value - guide.value, _LEAST_GAIN, _MOST_GAIN)) - 1 for value in values]
 
     def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
         chosen = [equal(outcome[0], index) for index in range(len(self._rates))]

@@ -4,33 +4,54 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rms_engine.expressions.calculus import ONE, exp, log, where
+from rms_engine.expressions.calculus import ONE, ZERO, at_least, clipped, exp, floor, log, where
 from rms_engine.expressions.tree import Node, apply
-from rms_engine.models.variates import Variates
+from rms_engine.models.variates import LARGEST_POISSON_MEAN, Variates
 from rms_engine.native.program import Uniform
 
 _IMPOSSIBLE = -math.inf
-_LARGEST_POISSON_MEAN = 1e15
 
 
 @dataclass(frozen=True)
 class NoiseLaw:
-    """`covers(*tilted, *original)` holds when the tilted law can give all that the original can."""
+    """`covers(*tilted, *original)` holds when the tilted law can give all that the original can.
+
+    `lean(value_if, *arguments)` is what to steer the law by, given V after any draw.
+    """
 
     draw: Callable[..., Node]
     log_density: Callable[..., Node]
     is_valid: Callable[..., Node]
     needs: str
+    typical: Callable[..., Node]
     covers: Callable[..., Node] = lambda *_: ONE
+    lean: Callable[..., Node] | None = None
 
 
 def _lgamma(value: Node) -> Node:
     return apply("lgamma", value)
 
 
-def _standard_gamma(shape: Node) -> Node:
-    # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
-    return apply("gamma", where((shape > 0) & (shape < math.inf), shape, 1), Uniform())
+def _student(variates: Variates, df: Node) -> Node:
+    """Bailey's polar method, whose tail comes from one uniform and so can be boosted."""
+    radius = apply("sqrt", df * (exp(log(variates.uniform()) * (-2 / df)) - 1))
+    return radius * apply("cos", Uniform() * math.pi)
+
+
+ValueIf = Callable[[Node], Node]
+
+
+def _lean_gamma(value_if: ValueIf, shape: Node, scale: Node) -> Node:
+    """A chord, not a slope: V may be flat here and still reward a long jump."""
+    spread = apply("sqrt", shape)
+    low, high = at_least(shape - 1.5 * spread, 0.3 * shape), shape + 3 * spread
+    return clipped((value_if(high * scale) - value_if(low * scale)) / (high - low), -20, 0.9)
+
+
+def _lean_poisson(value_if: ValueIf, mean: Node) -> Node:
+    spread = apply("sqrt", mean)
+    low, high = floor(at_least(mean - spread, 0)), floor(mean + 2 * spread + 1)
+    return clipped((value_if(high) - value_if(low)) / (high - low), -3, at_least(1 - log(mean), 1))
 
 
 def _normal_density(value: Node, mean: Node, sd: Node) -> Node:
@@ -49,7 +70,7 @@ def _student_density(value: Node, df: Node) -> Node:
 
 
 def _poisson(variates: Variates, mean: Node) -> Node:
-    return variates.count(where((mean >= 0) & (mean <= _LARGEST_POISSON_MEAN), mean, 0))
+    return variates.count(where((mean >= 0) & (mean <= LARGEST_POISSON_MEAN), mean, 0))
 
 
 def _both_positive(first: Node, second: Node) -> Node:
@@ -66,6 +87,7 @@ LAWS = {
         _normal_density,
         lambda _, sd: sd >= 0,
         "an sd of 0 or more",
+        lambda mean, _: mean,
         _keeps_spread,
     ),
     "lognormal": NoiseLaw(
@@ -73,19 +95,23 @@ LAWS = {
         lambda value, mu, sigma: _normal_density(log(value), mu, sigma),
         lambda _, sigma: sigma >= 0,
         "a sigma of 0 or more",
+        lambda mu, _: exp(mu),
         _keeps_spread,
     ),
     "exponential": NoiseLaw(
-        lambda variates, rate: variates.heated(log(variates.uniform())) * (-1 / rate),
+        lambda variates, rate: variates.exponential() * (1 / rate),
         lambda value, rate: log(rate) - rate * value,
         lambda rate: rate > 0,
         "a rate above 0",
+        lambda rate: 1 / rate,
+        lean=lambda value_if, rate: _lean_gamma(value_if, ONE, 1 / rate),
     ),
     "uniform": NoiseLaw(
         lambda variates, low, high: low + (high - low) * variates.uniform(),
         lambda value, low, high: where((low <= value) & (value <= high), -log(high - low), _IMPOSSIBLE),
         lambda low, high: low <= high,
         "low no greater than high",
+        lambda low, high: 0.5 * (low + high),
         lambda wider_low, wider_high, low, high: (wider_low <= low) & (wider_high >= high),
     ),
     "bernoulli": NoiseLaw(
@@ -93,13 +119,16 @@ LAWS = {
         lambda value, chance: log(where(value, chance, 1 - chance)),
         lambda chance: (chance >= 0) & (chance <= 1),
         "a p between 0 and 1",
+        lambda chance: chance > 0.5,
         lambda tilted, chance: ((tilted > 0) | (chance <= 0)) & ((tilted < 1) | (chance >= 1)),
+        lambda value_if, _: clipped(value_if(ONE) - value_if(ZERO), -30, 60),
     ),
     "weibull": NoiseLaw(
         lambda variates, shape, scale: scale * exp(log(-log(variates.uniform())) / shape),
         _weibull_density,
         _both_positive,
         "a shape and a scale above 0",
+        lambda _, scale: scale,
     ),
     "pareto": NoiseLaw(
         lambda variates, shape, minimum: minimum * exp(log(variates.uniform()) * (-1 / shape)),
@@ -108,25 +137,31 @@ LAWS = {
         ),
         _both_positive,
         "a shape and a minimum above 0",
+        lambda _, minimum: minimum,
         lambda _, lower, __, minimum: lower <= minimum,
     ),
     "gamma": NoiseLaw(
-        lambda _, shape, scale: scale * _standard_gamma(shape),
+        lambda variates, shape, scale: scale * variates.gamma(shape),
         lambda value, shape, scale: shape * log(value / scale + 1e-300) - value / scale - _lgamma(shape),
         _both_positive,
         "a shape and a scale above 0",
+        lambda shape, scale: shape * scale,
+        lean=_lean_gamma,
     ),
     "poisson": NoiseLaw(
         _poisson,
         lambda value, mean: where(value, value * log(mean), 0) - mean,
-        lambda mean: (mean >= 0) & (mean <= _LARGEST_POISSON_MEAN),
+        lambda mean: (mean >= 0) & (mean <= LARGEST_POISSON_MEAN),
         "a mean between 0 and 1e15",
+        lambda mean: floor(mean + 0.5),
         lambda tilted, mean: (tilted > 0) | (mean <= 0),
+        _lean_poisson,
     ),
     "student_t": NoiseLaw(
-        lambda variates, df: variates.normal() * apply("sqrt", 0.5 * df / _standard_gamma(0.5 * df)),
+        _student,
         _student_density,
         lambda df: df > 0,
         "df above 0",
+        lambda _: ZERO,
     ),
 }

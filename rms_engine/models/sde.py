@@ -7,6 +7,7 @@ from functools import cached_property
 from rms_engine.expressions.calculus import ZERO, absolute, any_of, equal, log, total, where
 from rms_engine.expressions.tree import Node, Variable
 from rms_engine.models.dynamics import Dynamics, Sampling, Step, Tilt, retuned
+from rms_engine.models.guide import Guide
 from rms_engine.models.variates import Variates
 from rms_engine.native.program import Tunable
 from rms_engine.spec.job import Job, SdeModel
@@ -28,7 +29,7 @@ class Sde(Dynamics):
         for variable, entries in model.diffusion.items():
             for process in entries:
                 self._users.setdefault(process, []).append(variable)
-        self.gaussian_noises = len(self._users)
+        self.steered_noises = len(self._users)
 
     @cached_property
     def _terms(self) -> dict[tuple[str, str], Node]:
@@ -91,10 +92,16 @@ class Sde(Dynamics):
             densities.append(where(spread, -0.5 * needed * needed - log(absolute(spread)), without_noise))
         return total(densities)
 
-    def shifts(self, slopes: Mapping[str, Node]) -> list[Node]:
+    def shifts(self, guide: Guide) -> list[Node]:
+        slopes = guide.slopes
         return [
-            total(
-                self._terms[variable, process] * slopes[variable] for variable in users if variable in slopes
+            guide.bounded(
+                total(
+                    self._terms[variable, process] * slopes[variable]
+                    for variable in users
+                    if variable in slopes
+                ),
+                share=1 / math.sqrt(self.substeps),
             )
             for process, users in self._users.items()
         ]

@@ -7,10 +7,23 @@ The mixture keeps every likelihood ratio below 1 / (1 − share).
 import math
 from collections.abc import Callable
 
-from rms_engine.expressions.calculus import absolute, any_of, at_most, exp, log, total, where
+from rms_engine.expressions.calculus import (
+    ONE,
+    absolute,
+    any_of,
+    at_most,
+    clipped,
+    exp,
+    is_finite,
+    log,
+    total,
+    where,
+)
 from rms_engine.expressions.tree import Node, apply
 from rms_engine.models.dynamics import RARE_BRANCH, Sampling
 from rms_engine.native.program import Normal, Row, Tunable, Uniform
+
+LARGEST_POISSON_MEAN = 1e15
 
 _UNIFORM_DEPTH = 36.0  # e^-36 is as close to 1 as a double gets
 _NORMAL_REACH = 12.0
@@ -22,7 +35,7 @@ class Variates:
         self._sampling = sampling
         self._spare_row = spare_row
         self._share = Tunable(sampling.boost / noises)
-        self._gaussians = 0
+        self._steered = 0
         self._log_ratios: list[Node] = []
         self._rare: list[Node] = []
 
@@ -35,15 +48,35 @@ class Variates:
     def heated(self, draw: Node) -> Node:
         return draw if self._sampling.heat == 1 else draw * Tunable(self._sampling.heat)
 
+    def _shift(self) -> Node | None:
+        if not self._sampling.steered:
+            return None
+        self._steered += 1
+        return self._spare_row(self._steered - 1)
+
     def gaussian(self) -> Node:
         """A standard normal that steering may shift."""
         draw = self.heated(self.normal())
-        if not self._sampling.steered:
-            return draw
-        shift = self._spare_row(self._gaussians)
-        self._gaussians += 1
-        self._log_ratios.append(shift * (-0.5 * shift - draw))
-        return draw + shift
+        if shift := self._shift():
+            self._log_ratios.append(shift * (-0.5 * shift - draw))
+            return draw + shift
+        return draw
+
+    def exponential(self) -> Node:
+        return self._stretched(self.heated(-log(self.uniform())), ONE)
+
+    def gamma(self, shape: Node) -> Node:
+        # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
+        return self._stretched(
+            apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform()), shape
+        )
+
+    def _stretched(self, draw: Node, shape: Node) -> Node:
+        """A standard gamma draw, with its density multiplied by e^(shift × draw)."""
+        if shift := self._shift():
+            draw = draw / (1 - shift)
+            self._log_ratios.append(-shape * log(1 - shift) - shift * draw)
+        return draw
 
     def normal(self) -> Node:
         draw: Node = Normal()
@@ -66,21 +99,30 @@ class Variates:
         return draw
 
     def coin(self, chance: Node) -> Node:
-        draw = Uniform()
-        heads = draw < chance
+        used = chance
+        if shift := self._shift():
+            favoured = chance * exp(shift)
+            # Neither side may vanish: V can be wrong, and 1 − used must not round to 0.
+            used = clipped(favoured / (1 - chance + favoured), 0.02 * chance, 1 - 0.02 * (1 - chance))
         if self._sampling.boost:
-            uncertain = (chance > 0) & (chance < 1)
-            heads = draw < where(uncertain, chance + self._share * (0.5 - chance), chance)
-            self._mix(where(uncertain, 0.5 / where(heads, chance, 1 - chance), 1))
-        self._rare.append(where(heads, chance, 1 - chance) < RARE_BRANCH)
+            used = where((chance > 0) & (chance < 1), used + self._share * (0.5 - used), used)
+        heads = Uniform() < used
+        own = where(heads, chance, 1 - chance)
+        if used is not chance:
+            self._log_ratios.append(log(own / where(heads, used, 1 - used)))
+        self._rare.append(own < RARE_BRANCH)
         return heads
 
     def count(self, mean: Node) -> Node:
         """A Poisson draw. Boosting adds one to it."""
-        draw = apply("poisson", mean, Uniform())
+        shift = self._shift()
+        used = at_most(mean * exp(shift), LARGEST_POISSON_MEAN) if shift else mean
+        draw = apply("poisson", used, Uniform())
         if self._sampling.boost:
             draw = draw + ((Uniform() < self._share) & (mean > 0))
-            self._mix(where(mean > 0, draw / mean, 1))
+            self._mix(where(mean > 0, draw / used, 1))
+        if shift:
+            self._log_ratios.append(used - mean + where(draw, draw * log(mean / used), 0))
         self._rare.append((draw > 0) & (mean < RARE_BRANCH))
         return draw
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ONE, ZERO, all_of, at_least, at_most, equal, gradient, where
-from rms_engine.expressions.tree import Node, Variable
+from rms_engine.expressions.calculus import ONE, ZERO, all_of, at_least, equal, is_finite, where
+from rms_engine.expressions.tree import Node
 from rms_engine.importance.function import Importance
 from rms_engine.models.dynamics import Sampling
+from rms_engine.models.guide import Guide
 from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Assign, Local, Row, Tunable, Uniform
 from rms_engine.schemes.scheme import Scheme
@@ -112,15 +113,10 @@ def _gauge(simulator: Simulator, course: Course) -> Assign:
     if inside:
         gauge |= {rows.inside: inside, rows.crossed: inside & ~rows.inside}
     if course.sampling.steered:
-        slopes: dict[str, Node] = {}
-        for variable, slope in gradient([(value, ONE)], Variable).items():
-            slopes[variable.name] = slopes[variable.name] + slope if variable.name in slopes else slope
-        largest = Tunable(course.largest_shift / math.sqrt(simulator.dynamics.substeps))
         # A rare line is spared from roulette, so steering would keep it from ever ending.
         steers = ~rows.rare if course.sampling.boost else ONE
-        for index, shift in enumerate(simulator.dynamics.shifts(slopes)):
-            bounded = at_most(at_least(shift, -largest), largest)
-            gauge[simulator.dynamics.spare_row(index)] = where(equal(shift, shift) & steers, bounded, ZERO)
+        for index, shift in enumerate(simulator.dynamics.shifts(Guide(value, course.largest_shift))):
+            gauge[simulator.dynamics.spare_row(index)] = where(is_finite(shift) & steers, shift, ZERO)
     return gauge
 
 

@@ -21,6 +21,8 @@ COUNT, LAUNCHED, NOTED, STEPS, WORK, PICKS, HOLES, PARENTS, CULPRIT = range(9)
 CUTS, ABSORPTIONS, BLIND_STEPS, STRAYS, RARE_LINES, HITS = range(9, 15)
 COUNTERS = 15
 
+_ROOT_WORK = 40  # to launch it, and later to tally it
+
 
 class Orders(NamedTuple):
     """`kernels` has a row (code, constants) for advance, gauge and review. Limits refer to the counters."""
@@ -260,6 +262,7 @@ def _refill(
         walkers[rows.ROOT, column], walkers[rows.GROUP, column] = root, roots.group[root]
         tallies.trials[int(walkers[rows.BAND, column])] += 1
         counters[LAUNCHED] += 1
+        counters[WORK] += _ROOT_WORK
     while counters[HOLES]:  # from the highest down, so no hole is filled with another
         counters[HOLES] -= 1
         counters[COUNT] -= 1

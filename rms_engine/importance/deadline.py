@@ -1,0 +1,150 @@
+"""Forecast importance for a deadline: how likely the event looks at the deadline, from this state at this time.
+
+A distance is blind to the clock. It favours walkers that drift past a level when it is too late, or that reach it
+so early that they will fall back. Here each margin at the deadline is regressed on the state of plain paths, with
+coefficients that vary with the time left, and the importance is the z-score of that forecast.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rms_engine.arrays import Floats
+from rms_engine.codec import stored
+from rms_engine.estimators.task import Simulation
+from rms_engine.expressions.calculus import lookup, total, where
+from rms_engine.expressions.tree import Node, Time, apply
+from rms_engine.importance.forecast import features_of
+from rms_engine.importance.function import Importance
+from rms_engine.importance.outline import closeness
+from rms_engine.native.program import Tunable, Uniform
+from rms_engine.walkers import driver, rows
+from rms_engine.walkers.course import Course, Kernels
+from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.queries import is_alive
+from rms_engine.walkers.simulator import Simulator
+
+MOST_VARIABLES = 24
+_SCOUTS = 16
+_MOST_PATHS, _FEWEST_PATHS = 1000, 200
+_KNOT_RATIO = 1.7
+_MOST_KNOTS = 20
+_STIFFNESS = (
+    1e-3  # ties neighbouring knots together, which settles the slopes at the start, where no path differs
+)
+
+
+@stored
+@dataclass(frozen=True)
+class DeadlineForecast(Importance):
+    """At each knot of time left, `means[comparison, knot]` forecasts a margin from the features, with the constant
+    last, and `variances[comparison, knot]` is its error. Both are straight between knots, as a random walk's are.
+    """
+
+    name = "forecast"
+    is_log_scaled = True
+    knots: Floats
+    means: Floats
+    variances: Floats
+
+    def tree(self, simulator: Simulator) -> Node:
+        left = Tunable(float(self.knots[-1])) - Time()
+        segments = [left >= Tunable(knot) for knot in self.knots[1:-1]]
+        into_segment = left - lookup(segments, map(Tunable, self.knots[:-1]))
+
+        def at_this_time(values: Floats) -> Node:
+            slopes = np.diff(values) / np.diff(self.knots)
+            return (
+                lookup(segments, map(Tunable, values[:-1]))
+                + lookup(segments, map(Tunable, slopes)) * into_segment
+            )
+
+        features: list[Node | float] = [*features_of(simulator), 1.0]
+        z_scores = [
+            total(at_this_time(column) * feature for column, feature in zip(means.T, features, strict=True))
+            / apply("sqrt", at_this_time(variances))
+            for means, variances in zip(self.means, self.variances, strict=True)
+        ]
+        return closeness(simulator.outline, z_scores)
+
+
+@stored
+@dataclass(kw_only=True)
+class LearnDeadlineForecast(Simulation):
+    """A few scouts first find how many steps a path has. Paths are then noted more often as the deadline nears."""
+
+    steps: float
+    path_steps: float | None = None
+
+    def kernels(self, lab: Lab) -> Kernels:
+        horizon, path_steps = lab.simulator.dynamics.horizon or 1.0, self.path_steps or 1e18
+        steps_left = (1 - rows.clock * Tunable(1 / horizon)) * Tunable(path_steps)
+        is_noted = Uniform() < 3 / (steps_left + 1) + Tunable(12 / path_steps)
+        return Kernels(lab.simulator, Course(), {rows.note: where(is_alive, is_noted, 1)})
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        paths = (
+            int(np.clip(self.steps / self.path_steps, _FEWEST_PATHS, _MOST_PATHS))
+            if self.path_steps
+            else _SCOUTS
+        )
+        start = kernels.prime(lab.simulator.entries(lab.simulator.start[None]))
+        return Forest.plant(kernels, start, np.zeros(paths, np.int64))
+
+    def harvest(self, lab: Lab, forest: Forest) -> "DeadlineForecast | LearnDeadlineForecast | None":
+        if self.path_steps is None:
+            return replace(self, path_steps=max(1.0, forest.count(driver.STEPS) / _SCOUTS))
+        simulator = lab.simulator
+        starts = forest.roots.origins[forest.roots.origin, : forest.journal.shape[1]]
+        starts[:, rows.ROOT] = np.arange(len(starts))
+        entries = np.concatenate([starts, forest.journal])
+        features = features_of(simulator)
+        values = simulator.evaluate([*features, *(part.margin for part in simulator.comparisons)], entries)
+        if not np.abs(values).max() < 1e100:
+            return None
+        root, is_end = entries[:, rows.ROOT].astype(np.int64), entries[:, rows.STATUS] != rows.ALIVE
+        outcomes = np.zeros((len(starts), len(simulator.comparisons)))
+        outcomes[root[is_end]] = values[is_end, len(features) :]
+        deadline = (simulator.dynamics.horizon or 1.0) * simulator.dynamics.tick
+        left = deadline - entries[~is_end, rows.CLOCK] * simulator.dynamics.tick
+        lab.work += 3.0 * len(left) * _MOST_KNOTS * len(features)
+        return _regress(
+            self._knots(deadline), left, values[~is_end, : len(features)], outcomes[root[~is_end]]
+        )
+
+    def _knots(self, deadline: float) -> Floats:
+        steps = max(2.0, self.path_steps or 0.0)
+        count = int(np.clip(np.log(steps) / np.log(_KNOT_RATIO) + 1, 2, _MOST_KNOTS))
+        return np.append(0.0, np.geomspace(deadline / steps, deadline, count))
+
+
+def _regress(knots: Floats, left: Floats, features: Floats, outcomes: Floats) -> DeadlineForecast | None:
+    centre, scale = features.mean(axis=0), features.std(axis=0)
+    scale[scale <= 1e-12 * np.abs(centre)] = np.inf
+    inputs = np.column_stack([(features - centre) / scale, np.ones(len(features))])
+    width, usual = inputs.shape[1], outcomes.mean(axis=0)
+    segment = np.clip(np.searchsorted(knots, left, side="right") - 1, 0, len(knots) - 2)
+    upper = ((left - knots[segment]) / np.diff(knots)[segment])[:, None]
+    design = np.hstack([(1 - upper) * inputs, upper * inputs])
+    steps = np.diff(np.eye(len(knots)), axis=0)
+    gram = np.kron(_STIFFNESS * steps.T @ steps + 1e-9 * np.eye(len(knots)), np.eye(width))
+    cross = np.zeros((len(gram), outcomes.shape[1]))
+    for index in range(len(knots) - 1):
+        inside, span = segment == index, slice(index * width, (index + 2) * width)
+        gram[span, span] += design[inside].T @ design[inside]
+        cross[span] += design[inside].T @ (outcomes[inside] - usual)
+    fit = np.linalg.solve(gram, cross).reshape(len(knots), width, -1)
+    forecasts = np.einsum("nw,nwc->nc", design, np.concatenate([fit[segment], fit[segment + 1]], axis=1))
+    squares = np.square(outcomes - usual - forecasts)
+    if not np.all(squares.mean(axis=0) > 0):
+        return None
+    # Each knot takes the errors around it, with one made-up sample so that none is empty or zero.
+    hats = np.array([np.interp(left, knots, unit) for unit in np.eye(len(knots))])
+    variances = (hats @ squares + 0.1 * squares.mean(axis=0)) / (hats.sum(axis=1)[:, None] + 0.1)
+    variances[0] = 0.1 * variances[1]
+    slopes = fit[:, :-1] / scale[:, None]
+    constants = fit[:, -1] + usual - np.einsum("f,kfc->kc", centre, slopes)
+    return DeadlineForecast(
+        knots, np.concatenate([slopes, constants[:, None]], axis=1).transpose(2, 0, 1), variances.T
+    )

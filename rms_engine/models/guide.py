@@ -1,0 +1,44 @@
+"""What a model is steered by."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from rms_engine.expressions.calculus import ONE, clipped, gradient
+from rms_engine.expressions.tree import Node, Time, Variable, substitute
+from rms_engine.native.program import Tunable
+
+
+@dataclass(frozen=True)
+class Guide:
+    """`value` is V. Drawing each outcome of a step in proportion to its chance times e^V would leave no variance.
+
+    Gaussian noise gets there by V's slope. Other noise looks ahead at V after an outcome or two.
+    """
+
+    value: Node
+    largest_shift: float
+
+    @cached_property
+    def slopes(self) -> Mapping[str, Node]:
+        slopes: dict[str, Node] = {}
+        for variable, slope in gradient([(self.value, ONE)], Variable).items():
+            slopes[variable.name] = slopes[variable.name] + slope if variable.name in slopes else slope
+        return slopes
+
+    def bounded(self, shift: Node, share: float = 1.0) -> Node:
+        return clipped(shift, Tunable(-share * self.largest_shift), Tunable(share * self.largest_shift))
+
+    def value_after(self, following: Mapping[str, Node], wait: float = 0.0) -> Node:
+        later = Time() + wait
+
+        def moved(leaf: Node) -> Node | None:
+            return (
+                following.get(leaf.name)
+                if isinstance(leaf, Variable)
+                else later
+                if isinstance(leaf, Time)
+                else None
+            )
+
+        return substitute([self.value], moved)[0]
