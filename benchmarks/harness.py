@@ -88,7 +88,8 @@ class Measured:
 
     def errors_from(self, truth):
         """How many of its own standard errors the estimate lies from the truth."""
-        return (self.result["estimate"] - truth) / (self.error * (self.result["estimate"] or truth))
+        estimate = self.result["estimate"]
+        return (estimate - truth) / (self.error * estimate) if estimate else float("nan")
 
 
 def measure(job, seed=1, **stop):

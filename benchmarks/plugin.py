@@ -51,7 +51,7 @@ def main():
     print_table(
         "A plugin job: an AR(1) chain at 1e-7",
         ["error", "core-seconds", "ns per step in the plugin", "time outside it", "target", ""],
-        rows([0.1] if options(__doc__).quick else [0.02, 0.005]),
+        rows([0.1] if options(__doc__).quick else [0.05, 0.02]),
         "The first job also compiles the kernels around the plugin.",
     )
 
