@@ -71,7 +71,7 @@ def _operate(operation: int, x: float, y: float, z: float) -> float:
         return x if x < y or x != x else y
     if operation == _MAX:
         return x if x > y or x != x else y
-    return _function(operation, x, y)
+    return float(_function(operation, x, y))
 
 
 @native
