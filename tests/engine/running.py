@@ -48,7 +48,7 @@ def assert_agrees(estimate, relative_error, truth):
 def assert_accurate(document, truth, plugin=None):
     """The last turn of a run that is right, trusted and as precise as was asked.
 
-    Checks are allowed a false alarm in 2% of runs, so an answer that is right but doubted gets two more seeds.
+    Checks are allowed a false alarm in 2% of runs, so a right answer that is doubted gets two more seeds.
     A wrong one gets none.
     """
     for retry in range(3):

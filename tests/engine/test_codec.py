@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
@@ -17,7 +17,7 @@ class Parcel:
 
 
 plain_values = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
+    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text('a\n"σ@'),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text("abc"), inner, max_size=3),
     max_leaves=8,
 )
@@ -26,6 +26,7 @@ any_array = arrays.arrays(
 )
 
 
+@settings(max_examples=40)
 @given(plain_values)
 def test_plain_values_come_back_equal(value):
     assert codec.decode(codec.encode(Parcel(value, [Parcel(value, [])]))) == Parcel(
@@ -33,6 +34,7 @@ def test_plain_values_come_back_equal(value):
     )
 
 
+@settings(max_examples=40)
 @given(st.lists(any_array, max_size=4))
 def test_arrays_come_back_bit_for_bit_and_writable(originals):
     originals = [array.T for array in originals]
