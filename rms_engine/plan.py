@@ -161,9 +161,9 @@ class _Plan:
             return self._end(wave)
         if self._seconds >= self.job.stop.max_seconds:
             return self._end("max_seconds")
+        limited = zip(wave.tasks, wave.step_limits, strict=True)
         chunks = [
-            encode(Chunk(task, state.streams + index, wave.step_limit))
-            for index, task in enumerate(wave.tasks)
+            encode(Chunk(task, stream, limit)) for stream, (task, limit) in enumerate(limited, state.streams)
         ]
         state.streams += len(chunks)
         state.wave = [None] * len(chunks)

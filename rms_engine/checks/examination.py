@@ -5,6 +5,7 @@ from rms_engine.checks import (
     concentration,
     heavy_tail,
     independence,
+    other_way_in,
     skew,
     stage_one,
     starvation,
@@ -16,6 +17,7 @@ from rms_engine.checks.evidence import Evidence
 
 _CHECKS = (
     unseen_branch,
+    other_way_in,
     blind_tilt,
     unfinished,
     concentration,

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rms_engine.estimators.ledger import Ledger, Script
-from rms_engine.estimators.pilot import Climb, FindCycles, Pilot
+from rms_engine.estimators.pilot import FEW_TRIALS, TRIALS, Climb, FindCycles, Pilot
 from rms_engine.estimators.probe import boosted
 from rms_engine.estimators.task import Task
 from rms_engine.estimators.trials import Trial, corrected, try_out
@@ -21,6 +21,7 @@ from rms_engine.importance.fitted import FIT_WORK, Fit
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Importance, UsersImportance
 from rms_engine.schemes.window import STEERED_FLOOR, Window
+from rms_engine.spec.job import Method
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import STATE
 
@@ -31,24 +32,31 @@ _FITTING_ROUNDS = 4
 _LONGEST_CLIMB_WORK = 3e10
 _TRANSIENT_PATIENCE = 1e6
 _BELIEVED_DEPTH = 5.0  # how far below a root's value a learned importance is still believed
+_FEWEST_STEPS = 1.5e5  # for a trial: fewer would save no time that anyone could notice
 _STEEP = 0.03
 _TOO_EASY = 2e-5
 _DEADLINE_FORECAST_STEPS = 2e6
 
 
 def first_task(
-    ledger: Ledger, bulk: Bulk, importance: Importance, boost_every: float | None = None, climbs: bool = True
+    ledger: Ledger,
+    bulk: Bulk,
+    importance: Importance,
+    paces: bool = False,
+    boost_every: float | None = None,
+    climbs: bool = True,
 ) -> Task:
-    """The start of a pilot. Only the window looks at the importance less often than every step."""
-    method, simulator = ledger.method, ledger.simulator
-    paces = method.kind == "splitting" and method.scheme == "window" and method.recurrence is None
+    """The start of a pilot. Unless it `paces`, the importance is looked at after every step."""
+    simulator, trials = ledger.simulator, FEW_TRIALS if ledger.is_short_of_steps else TRIALS
     course = Course(importance=importance, patience=patience(ledger, bulk))
     course = boosted(course, bulk, boost_every) if boost_every else course
     if not simulator.is_steady:
-        return Climb(pilot=Pilot(course), entrances=simulator.entries(bulk.pool), paces=paces)
+        return Climb(
+            pilot=Pilot(course), entrances=simulator.entries(bulk.pool), paces=paces, least_trials=trials
+        )
     course = course.but(stride=int(np.clip(bulk.memory // 40, 1, 8)) if paces else 1)
     looks = int(np.clip(3 * bulk.memory // course.stride, 64, 2**21 // (64 * (STATE + len(simulator.start)))))
-    return FindCycles(course=course, states=bulk.pool, looks=looks, climbs=climbs, paces=paces)
+    return FindCycles(course=course, states=bulk.pool, looks=looks, climbs=climbs, paces=paces, trials=trials)
 
 
 def patience(ledger: Ledger, bulk: Bulk) -> float:
@@ -58,8 +66,8 @@ def patience(ledger: Ledger, bulk: Bulk) -> float:
     return math.inf if ledger.job.query.horizon else _TRANSIENT_PATIENCE
 
 
-def windowed(ledger: Ledger, pilot: Pilot) -> Course:
-    ramp, levels = pilot.ramp, ledger.method.levels
+def _windowed(ledger: Ledger, method: Method, pilot: Pilot) -> Course:
+    ramp, levels = pilot.ramp, method.levels
     assert ramp is not None
     if isinstance(levels, tuple):
         bands = np.array(levels)
@@ -79,7 +87,19 @@ def windowed(ledger: Ledger, pilot: Pilot) -> Course:
 
 
 class Competition:
-    def __init__(self, ledger: Ledger, bulk: Bulk) -> None:
+    """One that `is_aside` serves another purpose than the job's own splitting: it fits nothing and reports nothing."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        bulk: Bulk,
+        method: Method,
+        is_aside: bool = False,
+        climb_work: float = _LONGEST_CLIMB_WORK,
+    ) -> None:
+        self._method = method
+        self._is_aside = is_aside
+        self._climb_work = climb_work
         self._ledger = ledger
         self._bulk = bulk
         self._trials: list[Trial] = []
@@ -89,8 +109,7 @@ class Competition:
         self._entry_work = 0.0
         self._boost_every: float | None = None
         self.last_pilot: Pilot | None = None
-        method = ledger.method
-        self._is_window = method.kind == "splitting" and method.scheme == "window"
+        self._is_window = method.scheme == "window"
         self._learns = method.importance == "auto" and method.levels is None and not ledger.doubts
         self._steers = (
             self._is_window and method.steering == "auto" and ledger.simulator.dynamics.steered_noises > 0
@@ -98,7 +117,7 @@ class Competition:
 
     def run(self) -> Script[Trial | None]:
         """The winning trial, or None if no candidate reached the event."""
-        basic = UsersImportance() if isinstance(self._ledger.method.importance, Node) else self._bulk.distance
+        basic = UsersImportance() if isinstance(self._method.importance, Node) else self._bulk.distance
         forecast_first = self._may_forecast() and self._is_forecast_likely_best()
         if forecast_first:
             yield from self._enter_forecast()
@@ -115,7 +134,7 @@ class Competition:
         if basics_pilot and self._may_boost(basics_pilot) and self._has_room():
             self._boost_every = basics_pilot.stage_steps[0]
             yield from self._enter(basic)
-        if self._trials and self._learns:
+        if self._trials:
             yield from self._enter_fitted()
         return self._best() if self._trials else None
 
@@ -171,12 +190,13 @@ class Competition:
     def _enter(self, importance: Importance, learning_steps: int = 0) -> Script[None]:
         ledger, bulk = self._ledger, self._bulk
         steps, work = ledger.steps, ledger.work
-        limit = _LONGEST_CLIMB_WORK / (bulk.step_work + 10) + 1e7
+        limit = self._climb_work / (bulk.step_work + 10)
         if self._trials:
-            limit = max(3 * self._climb_steps, 0.02 * self._steps_to_finish())
+            limit = min(limit, max(3 * self._climb_steps, 0.02 * self._steps_to_finish(), _FEWEST_STEPS))
+        paces = self._is_window and self._method.recurrence is None
         pilot: Pilot
         (pilot,) = yield from ledger.run(
-            "pilot", [first_task(ledger, bulk, importance, self._boost_every)], 0.5, limit
+            "pilot", [first_task(ledger, bulk, importance, paces, self._boost_every)], 0.5, limit
         )
         self.last_pilot = pilot
         climb_steps = ledger.steps - steps
@@ -186,9 +206,9 @@ class Competition:
             )
             return
         self._climb_steps = self._climb_steps or climb_steps
-        if not self._trials:
+        if not self._trials and not self._is_aside:
             ledger.rough = (pilot.estimate, math.sqrt(len(pilot.stage_steps) / 20))
-        courses = [windowed(ledger, pilot)]
+        courses = [_windowed(ledger, self._method, pilot)]
         if self._steers:
             courses.append(
                 courses[0].sampled(steered=True).but(scheme=replace(courses[0].scheme, floor=STEERED_FLOOR))
@@ -200,6 +220,7 @@ class Competition:
             else ledger.to_finish(pilot.ramp.height * sum(pilot.stage_steps) / 4)
         )
         allowance = float(np.clip(0.02 * likely, 0.7 * self._climb_steps, 5 * self._climb_steps))
+        allowance = max(allowance, _FEWEST_STEPS * min(1.0, 20 / bulk.step_work))
         keeps: Literal["states"] | None = "states" if self._may_fit(pilot) else None
         trials = yield from try_out(ledger, bulk, pilot, courses, allowance, keeps)
         # Trees outgrow their trial when the pilot missed a way up, which the trial has now measured.
@@ -215,7 +236,7 @@ class Competition:
             self._note(importance, trial.course.sampling.steered, spent + shared, trial, None)
         self._trials += trials
         self._entry_work = ledger.work - work
-        if self._trials and (best := self._best()).estimate:
+        if self._trials and not self._is_aside and (best := self._best()).estimate:
             ledger.rough = (best.estimate, best.error)
             self._publish(best)
 
@@ -223,7 +244,13 @@ class Competition:
         """With one variable and no deadline, there is no other order to put states in."""
         simulator = self._ledger.simulator
         dimensions = len(simulator.relevant) + bool(simulator.job.query.horizon)
-        return self._learns and dimensions > 1 and pilot.ramp is not None and pilot.ramp.height > 3
+        return (
+            self._learns
+            and not self._is_aside
+            and dimensions > 1
+            and pilot.ramp is not None
+            and pilot.ramp.height > 3
+        )
 
     def _enter_fitted(self) -> Script[None]:
         ledger = self._ledger
@@ -277,9 +304,9 @@ class Competition:
             entry |= {"estimate": trial.estimate, "cost": trial.costs.steps, "work": trial.costs.work}
             entry["note"] = f"{trial.effective_roots:.0f} effective roots"
         self._record.append({"estimate": None, "cost": None, "work": None, **entry})
-        self._ledger.diagnostics.setdefault("learning", {"winner": None, "reason": None})["candidates"] = (
-            self._record
-        )
+        if not self._is_aside:
+            learning = self._ledger.diagnostics.setdefault("learning", {"winner": None, "reason": None})
+            learning["candidates"] = self._record
 
     def _publish(self, best: Trial) -> None:
         assert best.course.importance is not None

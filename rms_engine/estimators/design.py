@@ -7,25 +7,27 @@ from typing import Any
 from rms_engine.arrays import Floats
 from rms_engine.checks.doubt import Doubt
 from rms_engine.codec import stored
-from rms_engine.estimators.competition import Competition, first_task, patience, windowed
+from rms_engine.estimators.competition import Competition, first_task, patience
 from rms_engine.estimators.costs import Costs, Stage
 from rms_engine.estimators.cross_entropy import CrossEntropy
 from rms_engine.estimators.ledger import Ledger, Script
 from rms_engine.estimators.levels import ideal_trees, level_scheme
 from rms_engine.estimators.pilot import Pilot
 from rms_engine.estimators.probe import Probe, adopt, probe
+from rms_engine.estimators.second_opinion import Opinion, second_opinion
 from rms_engine.estimators.settling import burn_in, settle
 from rms_engine.estimators.task import Task
 from rms_engine.estimators.trials import CROSSING_VARIANCE, Trial, corrected, trial_task, try_out
 from rms_engine.estimators.warm_up import Bulk
 from rms_engine.models.dynamics import Sampling
-from rms_engine.schemes.scheme import Scheme
 from rms_engine.schemes.window import Window
+from rms_engine.spec.job import Method
 from rms_engine.walkers.course import Course
 
 _PLAIN_STRIDE = 16
-_TILTED_TRIAL_STEPS = 2e5
-_IN_DOUBT_WORK = 2e9
+_UNSPLIT_TRIAL_STEPS = 2e5
+_UNSPLIT_PATIENCE = 3  # times a pilot's first guess, since no pilot will correct it
+IN_DOUBT_WORK = 2e9
 
 
 @stored
@@ -43,6 +45,7 @@ class Design:
     tail_threshold: float
     pilot: Pilot | None = None
     probe: Probe | None = None
+    opinion: Opinion | None = None
     viewer: Task | None = None
     obstacle: str | None = None
     most_work: float = math.inf
@@ -59,11 +62,15 @@ def design(ledger: Ledger) -> Script[Design]:
         chosen = yield from _splitting(ledger, bulk)
     else:
         chosen = yield from _importance_sampling(ledger, bulk)
-    in_doubt = ledger.doubts or chosen.obstacle or (chosen.pilot and chosen.pilot.cuts)
+    is_directed = ledger.method.kind == "importance_sampling" or not isinstance(ledger.method.importance, str)
+    if is_directed and not chosen.obstacle:
+        opinion = yield from second_opinion(ledger, bulk, ledger.to_finish(chosen.costs.work))
+        chosen = replace(chosen, opinion=opinion)
+    in_doubt = ledger.doubts or chosen.obstacle
     return replace(
         chosen,
         course=chosen.course.but(tail_step=bulk.tail_step),
-        most_work=max(_IN_DOUBT_WORK, ledger.work) if in_doubt else math.inf,
+        most_work=max(IN_DOUBT_WORK, ledger.work) if in_doubt else math.inf,
         rough=ledger.rough,
         doubts=ledger.doubts,
         diagnostics=ledger.diagnostics,
@@ -91,7 +98,9 @@ def _plain(ledger: Ledger, bulk: Bulk, failed: Pilot | None, probes: bool = Fals
         variance = 0.1 * bulk.memory / max(bulk.event_fraction, 1e-4)  # low, so that the first wave is small
         costs = Costs(Stage(1.0, bulk.step_work, variance), Stage())
         return replace(_begun(ledger, bulk, Course(stride=_PLAIN_STRIDE), costs, failed), obstacle=obstacle)
-    course = Course(patience=100 * patience(ledger, bulk) if failed is None else failed.course.patience)
+    course = Course(
+        patience=_UNSPLIT_PATIENCE * patience(ledger, bulk) if failed is None else failed.course.patience
+    )
     chosen = yield from _unsplit(ledger, bulk, Pilot(course), course, probes)
     return replace(
         _begun(ledger, bulk, chosen.course, chosen.costs, failed),
@@ -103,8 +112,10 @@ def _plain(ledger: Ledger, bulk: Bulk, failed: Pilot | None, probes: bool = Fals
 
 def _unsplit(ledger: Ledger, bulk: Bulk, pilot: Pilot, course: Course, probes: bool = True) -> Script[Design]:
     """Plain or tilted paths: a trial says what they cost."""
-    paced = replace(pilot, stage_steps=[min(course.patience, 1e5)])
-    trials = yield from try_out(ledger, bulk, paced, [course], _TILTED_TRIAL_STEPS, stage="pilot")
+    paced = replace(pilot, stage_steps=[min(course.patience, 1e7) / 6])  # time for all to end or be cut
+    if not ledger.simulator.is_steady:
+        course = course.but(stride=_PLAIN_STRIDE)
+    trials = yield from try_out(ledger, bulk, paced, [course], _UNSPLIT_TRIAL_STEPS, stage="pilot")
     if not trials:
         walk = Stage(pilot.steps_per_crossing, pilot.steps_per_crossing * bulk.step_work, CROSSING_VARIANCE)
         return _begun(ledger, bulk, course, Costs(walk, Stage(1.0, bulk.step_work, 1.0)), None)
@@ -113,13 +124,17 @@ def _unsplit(ledger: Ledger, bulk: Bulk, pilot: Pilot, course: Course, probes: b
         course = course.but(stride=int(min(_PLAIN_STRIDE, 1 + trial.costs.trees.steps / 8)))
     if trial.estimate:
         ledger.rough = (trial.estimate, trial.error)
-    found = (yield from probe(ledger, bulk, trial)) if probes else None
+    found = (
+        (yield from probe(ledger, bulk, replace(trial, course=course)))
+        if probes and not trial.tally.counts.cuts
+        else None
+    )
     chosen = _begun(ledger, bulk, course.sampled(watches_rare=found is not None), trial.costs, None)
-    return replace(chosen, probe=found, viewer=_viewer(ledger, bulk, trial, trial.course))
+    return replace(chosen, probe=found, viewer=_viewer(ledger, bulk, trial, course.but(stride=1)))
 
 
 def _splitting(ledger: Ledger, bulk: Bulk) -> Script[Design]:
-    competition = Competition(ledger, bulk)
+    competition = Competition(ledger, bulk, ledger.method)
     winner = yield from competition.run()
     if winner is None:
         return (yield from _plain(ledger, bulk, competition.last_pilot))
@@ -144,25 +159,33 @@ def _splitting(ledger: Ledger, bulk: Bulk) -> Script[Design]:
 
 
 def _importance_sampling(ledger: Ledger, bulk: Bulk) -> Script[Design]:
-    sampling = Sampling(tilted=True)
-    pilot = Pilot(Course(patience=100 * patience(ledger, bulk)))
-    is_automatic = ledger.method.parameters == "auto"
-    if ledger.simulator.is_steady or is_automatic:
-        (pilot,) = yield from ledger.run(
-            "pilot", [first_task(ledger, bulk, bulk.distance, climbs=is_automatic)]
-        )
+    sampling, pilot = Sampling(tilted=True), Pilot(Course())
+    if ledger.method.parameters == "auto":
+        method = Method(recurrence=ledger.method.recurrence, steering="off")
+        competition = Competition(ledger, bulk, method, is_aside=True)
+        guide = yield from competition.run()
+        parameters = guide and (yield from _cross_entropy(ledger, bulk, guide))
+        if not guide or not parameters:
+            return (yield from _plain(ledger, bulk, competition.last_pilot))
+        sampling, pilot = Sampling(parameters=parameters), guide.pilot
+    elif ledger.simulator.is_steady:
+        (pilot,) = yield from ledger.run("pilot", [first_task(ledger, bulk, bulk.distance, climbs=False)])
         if pilot.obstacle:
             return (yield from _plain(ledger, bulk, pilot))
-    if is_automatic:
-        remembering = windowed(ledger, pilot).sampled(remembers=True)
-        allowance = 4 * 256 * sum(pilot.stage_steps)
-        trials = yield from try_out(ledger, bulk, pilot, [remembering], allowance, "steps")
-        if not trials or trials[0].tally.samples is None:
-            return (yield from _plain(ledger, bulk, pilot))
-        (parameters,) = yield from ledger.run("learning", [CrossEntropy(trials[0].tally.samples)])
-        sampling = Sampling(parameters=parameters)
-    course = pilot.course.but(sampling=sampling, scheme=Scheme())
-    return (yield from _unsplit(ledger, bulk, pilot, course.but(patience=max(course.patience, 1e7))))
+    course = pilot.course.plain().but(sampling=sampling, patience=_UNSPLIT_PATIENCE * patience(ledger, bulk))
+    return (yield from _unsplit(ledger, bulk, pilot, course))
+
+
+def _cross_entropy(ledger: Ledger, bulk: Bulk, guide: Trial) -> Script[dict[str, float] | None]:
+    course = corrected(guide).but(stride=1).sampled(remembers=True)
+    allowance = min(200 * guide.costs.steps, 10 * guide.tally.counts.tree_steps)
+    trials = yield from try_out(
+        ledger, bulk, guide.pilot, [course], max(allowance, _UNSPLIT_TRIAL_STEPS), "steps"
+    )
+    if not trials or trials[0].tally.samples is None:
+        return None
+    (parameters,) = yield from ledger.run("learning", [CrossEntropy(trials[0].tally.samples)])
+    return dict(parameters)
 
 
 def _viewer(ledger: Ledger, bulk: Bulk, trial: Trial, course: Course) -> Task | None:

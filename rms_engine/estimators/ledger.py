@@ -19,6 +19,7 @@ from rms_engine.walkers.simulator import Simulator
 
 Outcome = TypeVar("Outcome")
 
+_FEW_STEPS = 5e6
 _DESIGN_SHARE = 0.7  # of stop.max_steps
 
 
@@ -26,7 +27,7 @@ _DESIGN_SHARE = 0.7  # of stop.max_steps
 class Wave:
     stage: str
     tasks: Sequence[Task]
-    step_limit: int
+    step_limits: Sequence[int]
 
 
 Script = Generator[Wave, list[Any], Outcome]
@@ -53,12 +54,17 @@ class Ledger:
         most = self.job.stop.max_steps
         return math.inf if most is None else max(0.0, _DESIGN_SHARE * most - self.steps)
 
+    @property
+    def is_short_of_steps(self) -> bool:
+        """Then a rougher design is better than one that leaves nothing for the estimate."""
+        return (self.job.stop.max_steps or math.inf) < _FEW_STEPS
+
     def run(
         self, stage: str, tasks: Sequence[Task], share: float = 0.4, steps: float = math.inf
     ) -> Script[list[Any]]:
         """Each task may take `steps`, and all of them together a `share` of what the design has left."""
         limit = min(steps, share * self.steps_left / len(tasks), NO_LIMIT // 2)
-        reports = yield Wave(stage, tasks, int(limit))
+        reports = yield Wave(stage, tasks, [int(limit)] * len(tasks))
         return reports
 
     def to_finish(self, cost: float) -> float:

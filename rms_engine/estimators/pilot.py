@@ -25,9 +25,9 @@ from rms_engine.walkers.queries import is_alive
 SMALLEST_PROBABILITY = 1e-300
 
 _LANES = 64
-_TRIALS = 256
+TRIALS, FEW_TRIALS = 256, 80
 _MOST_NUMBERS = 2**21
-_SUCCESSES = 24
+_SUCCESSES_PER_TRIAL = 0.09
 _PASSING = 0.25
 _MOST_STAGES = 1500
 _HOPELESS_FALL = 12.0  # in V, below the level that a trial started from
@@ -59,7 +59,9 @@ class Pilot:
     visit_error: float = 0.0
     cuts: int = 0
     hardest: float = 1.0  # the least chance of passing from one level to the next
-    climbing_steps: float = 0.0  # of a line that passes every level
+    climbing_steps: list[float] = field(
+        default_factory=list
+    )  # at each level, that a success takes for one unit of V
 
 
 @stored
@@ -70,6 +72,7 @@ class FindCycles(Simulation):
     course: Course
     states: Floats
     looks: int
+    trials: int = TRIALS
     climbs: bool = True
     paces: bool = False
 
@@ -108,8 +111,8 @@ class FindCycles(Simulation):
         pilot = Pilot(course, len(origins) / time, len(after) * course.stride / len(origins))
         if not self.climbs:
             return pilot
-        starts = lab.simulator.entries(lab.rng.permutation(origins)[: 2 * _TRIALS, lab.simulator.state_rows])
-        return Climb(pilot=pilot, entrances=starts, paces=self.paces)
+        starts = lab.simulator.entries(lab.rng.permutation(origins)[: 2 * TRIALS, lab.simulator.state_rows])
+        return Climb(pilot=pilot, entrances=starts, paces=self.paces, least_trials=self.trials)
 
     def salvage(self, lab: Lab) -> Pilot:
         return Pilot(self.course, obstacle="out_of_steps")
@@ -137,8 +140,13 @@ class Climb(Simulation):
     pilot: Pilot
     entrances: Floats
     paces: bool = False
-    trials: int = _TRIALS
+    least_trials: int = TRIALS
+    repeats: int = 1
     passed_through: list[Floats] = field(default_factory=list)
+
+    @property
+    def trials(self) -> int:
+        return self.least_trials * self.repeats
 
     def kernels(self, lab: Lab) -> Kernels:
         pilot = self.pilot
@@ -177,11 +185,12 @@ class Climb(Simulation):
             base = float(np.median(starts[:, rows.IMPORTANCE])) if base is None else base
             pilot = replace(pilot, knots=[base], values=[0.0])
         levels, chances, successes = _passages(records, pilot.knots[-1], self.trials)
+        enough = _SUCCESSES_PER_TRIAL * self.least_trials
         may_retry = 8 * self.trials * records.shape[1] <= _MOST_NUMBERS * 2
-        well_seen = np.flatnonzero((successes >= (_SUCCESSES if may_retry else 3)) & (chances < 1 - 1e-9))
+        well_seen = np.flatnonzero((successes >= (enough if may_retry else 3)) & (chances < 1 - 1e-9))
         hits = forest.tallies.arrivals[-1]
-        if not len(well_seen) and hits < _SUCCESSES and may_retry:
-            return replace(self, trials=8 * self.trials)
+        if not len(well_seen) and hits < enough and may_retry:
+            return replace(self, repeats=8 * self.repeats)
         pilot = self._with_stage(pilot, forest)
         if not len(well_seen):
             return self._finish(pilot, "stalled")
@@ -206,14 +215,16 @@ class Climb(Simulation):
         entrances = records[(records[:, rows.CHILD_MARK] < level) & (records[:, rows.IMPORTANCE] >= level)]
         steps = float(entrances[:, rows.AGE].mean())
         pilot = replace(
-            pilot, hardest=min(pilot.hardest, chances[top]), climbing_steps=pilot.climbing_steps + steps
+            pilot,
+            hardest=min(pilot.hardest, chances[top]),
+            climbing_steps=[*pilot.climbing_steps, steps / -math.log(chances[top])],
         )
         if steps < 3 * pilot.course.stride:  # the way up is too quick for so few looks
             pilot = replace(pilot, course=pilot.course.but(stride=max(1, pilot.course.stride // 2)))
-        entrances = lab.rng.permutation(entrances)[: 4 * _TRIALS]
+        entrances = lab.rng.permutation(entrances)[: 4 * TRIALS]
         passed_through = [*self.passed_through, entrances[:16]]
         passed_through = passed_through[::2] if len(passed_through) > 32 else passed_through
-        return replace(self, pilot=pilot, entrances=entrances, trials=_TRIALS, passed_through=passed_through)
+        return replace(self, pilot=pilot, entrances=entrances, repeats=1, passed_through=passed_through)
 
     def _with_stage(self, pilot: Pilot, forest: Forest) -> Pilot:
         cuts, patience = forest.count(driver.CUTS), pilot.course.patience
@@ -301,11 +312,7 @@ class Pace(Simulation):
         change = ramp.at(journal[:, rows.IMPORTANCE]) - ramp.at(started)
         ages = journal[:, rows.AGE]
         # Plain paths do not show a rise that is rare but sudden. The lines that climbed do.
-        longest = (
-            0.8 * self.pilot.climbing_steps / ramp.height
-            if self.pilot.climbing_steps and ramp.height
-            else math.inf
-        )
+        longest = float(np.median(self.pilot.climbing_steps or math.inf))
         if lab.simulator.is_steady:
             longest = min(longest, self.pilot.steps_per_crossing / 3)
         squares = {

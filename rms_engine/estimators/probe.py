@@ -20,6 +20,7 @@ from rms_engine.walkers.rows import UNIT
 _SHARE_OF_JOB = 0.02
 _MOST_WORK = 2e9
 _CORRECTIONS = 3
+_BOLD_BOOST = 0.6
 _HEAVY_SHARE = 0.05
 
 
@@ -49,7 +50,15 @@ def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
     course = _treating_rare_lines(boosted(trial.course, bulk, path_steps), "probed")
     wanted = min(_SHARE_OF_JOB * ledger.to_finish(trial.costs.steps), _MOST_WORK * trees.steps / trees.work)
     first = trial.tally.counts.tree_steps / 2
-    trials = yield from try_out(ledger, bulk, trial.pilot, [course], first, stage="pilot")
+    # The bolder trial finds what needs several rare draws at once, and is too noisy for anything else.
+    bold = course.sampled(boost=_BOLD_BOOST)
+    both = yield from try_out(ledger, bulk, trial.pilot, [course, bold], first, stage="pilot")
+    trials = both[:1]
+    if (
+        len(both) == 2
+        and np.subtract(*_through_rare(both[1:])) > 10 * _through_rare(trials)[0] + trial.estimate
+    ):
+        trials, course = both[1:], bold
     if trials and trials[0].tally.complete and trials[0].tally.counts.rare_lines and wanted > 2 * first:
         trials += yield from try_out(ledger, bulk, trial.pilot, [course] * 2, wanted / 2, stage="pilot")
     through_rare, error = _through_rare(trials)

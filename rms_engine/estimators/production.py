@@ -10,8 +10,9 @@ from rms_engine.checks.evidence import Evidence
 from rms_engine.checks.examination import examine
 from rms_engine.codec import stored
 from rms_engine.estimators.costs import Costs
-from rms_engine.estimators.design import Design
+from rms_engine.estimators.design import IN_DOUBT_WORK, Design
 from rms_engine.estimators.ledger import Wave
+from rms_engine.estimators.pilot import SMALLEST_PROBABILITY
 from rms_engine.estimators.replicas import Order, replicas_task
 from rms_engine.estimators.statistics import summarise
 from rms_engine.estimators.tally import Tally, added
@@ -26,6 +27,7 @@ from rms_engine.walkers.rows import STATE
 _REPLICAS_IN_A_WAVE = 64
 _FIRST_WAVE_CHUNKS = 2
 _WIDEST_WAVE = 1024
+_VIEWER_SHARE = 0.1
 _GROWTH = 5
 _MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed
 _EFFECTIVE_ROOTS = 100
@@ -96,11 +98,12 @@ class Production:
             work = self._next_work(job)
             if work <= 0:
                 return "relative_error"
-            if self.work >= self._most_work():
+            if self.work >= self._most_work() or self._is_too_small():
                 return "replicas"
             work = min(work, max(self._most_work() - self.work, 0.2 * self.work))
         costs = self.design.costs if replicas else self.costs
-        affordable = 0.85 * steps_left * costs.work / costs.steps
+        # Until a wave has measured the costs, they may be far out.
+        affordable = (0.85 if self.tally or replicas else 0.3) * steps_left * costs.work / costs.steps
         if self.tally and affordable < min(0.03 * self.work, work):
             return "max_steps"
         orders = _Sizer(job, self.design, costs).orders(min(work, affordable), replicas, steps_left)
@@ -111,11 +114,26 @@ class Production:
         rng = np.random.default_rng([job.seed, stream])
         tasks = [replicas_task(self.design.course, order, self.design.pool, rng) for order in orders]
         viewers = [self.design.viewer] if self.design.viewer else []
-        limit = min(steps_left * (0.95 if viewers else 1) / len(tasks), NO_LIMIT // 2)
-        return Wave("estimating", [*tasks, *viewers], int(limit))
+        shares = [(1 - _VIEWER_SHARE * len(viewers)) / len(tasks)] * len(tasks) + [_VIEWER_SHARE] * len(
+            viewers
+        )
+        return Wave(
+            "estimating",
+            [*tasks, *viewers],
+            [int(min(steps_left * share, NO_LIMIT // 2)) for share in shares],
+        )
+
+    def _is_too_small(self) -> bool:
+        return (
+            self.tally is not None
+            and self.tally.counts.hits > 0
+            and summarise(self.tally).estimate < SMALLEST_PROBABILITY / 100
+        )
 
     def _most_work(self) -> float:
         """Plain simulation in place of splitting goes on for as long as it likes once it has seen the event."""
+        if self.tally and self.tally.counts.cuts:
+            return min(self.design.most_work, IN_DOUBT_WORK)
         is_seen = self.tally is not None and self.tally.counts.hits > 0
         return (
             math.inf if self.design.obstacle and is_seen and not self.design.doubts else self.design.most_work

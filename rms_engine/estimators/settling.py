@@ -5,7 +5,7 @@ from dataclasses import replace
 from rms_engine.checks.stationarity import doubts_about_bulk
 from rms_engine.estimators.ledger import Ledger, Script
 from rms_engine.estimators.scatter import Heat, Homecoming
-from rms_engine.estimators.warm_up import LANES, Bulk, Glance, WarmUp
+from rms_engine.estimators.warm_up import FEW_LANES, LANES, Bulk, Glance, WarmUp
 
 _BURN_IN_MEMORIES = 2
 _SMALLEST_UNSEEN_SHARE = 0.01
@@ -24,7 +24,8 @@ def settle(ledger: Ledger) -> Script[Bulk]:
             return Bulk.unseen(simulator)
         (bulk,) = yield from ledger.run("warm_up", [Glance()], share=0.1)
         return bulk
-    (bulk,) = yield from ledger.run("warm_up", [WarmUp(states=simulator.start[None])])
+    lanes = FEW_LANES if ledger.is_short_of_steps else LANES
+    (bulk,) = yield from ledger.run("warm_up", [WarmUp(states=simulator.start[None], lanes=lanes)])
     found = Homecoming()
     if simulator.dynamics.can_be_heated and bulk.restless is None and not bulk.absorbed:
         (found,) = yield from ledger.run("warm_up", [Heat(bulk=bulk)], share=0.2)

@@ -39,11 +39,13 @@ class Trial:
     @property
     def error(self) -> float:
         """Generous where it rests on few roots."""
-        return (
-            math.sqrt(1 / self.effective_roots + 10 / self.effective_roots**2)
-            if self.effective_roots
-            else math.inf
-        )
+        roots = self.effective_roots
+        return math.sqrt(1 / roots + 10 / roots**2) if roots else math.inf
+
+    @property
+    def frequency_error(self) -> float:
+        crossings = self.tally.counts.crossings
+        return math.sqrt(CROSSING_VARIANCE / crossings) if crossings else 0.0
 
 
 def trial_task(
@@ -66,10 +68,12 @@ def trial_task(
         forgives_faults=course.sampling.boost > 0,
     )
     if ledger.simulator.is_steady:
-        crossings = float(np.clip(0.1 * allowance / pilot.steps_per_crossing, 128, 2048))
+        crossings = float(np.clip(0.1 * allowance / pilot.steps_per_crossing, 128, 20_000))
         length = crossings * pilot.steps_per_crossing / _LANES
         # Origins seen in a pilot need no burn-in: the pool is already in steady state.
-        order = replace(order, lanes=_LANES, length=in_strides(length, course))
+        order = replace(
+            order, lanes=_LANES, length=in_strides(length, course), origin_rate=min(1.0, 2048 / crossings)
+        )
     return replicas_task(course, order, bulk.pool, ledger.rng)
 
 

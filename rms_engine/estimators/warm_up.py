@@ -19,7 +19,7 @@ from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.queries import TAIL_POINTS
 from rms_engine.walkers.simulator import Simulator
 
-LANES = 64
+LANES, FEW_LANES = 64, 16
 _SAMPLES = 192
 _POOL = 256
 _CORRELATED = 0.2
@@ -57,6 +57,7 @@ class WarmUp(Simulation):
     """Each run looks at every path `_SAMPLES` times, `spacing` steps apart."""
 
     states: Floats
+    lanes: int = LANES
     least_steps: float = 0.0
     spacing: int = 1
     steps_per_path: int = 0
@@ -69,13 +70,13 @@ class WarmUp(Simulation):
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         return Forest.plant(
             kernels,
-            kernels.prime(lab.simulator.entries(np.resize(self.states, (LANES, self.states.shape[1])))),
+            kernels.prime(lab.simulator.entries(np.resize(self.states, (self.lanes, self.states.shape[1])))),
         )
 
     def harvest(self, lab: Lab, forest: Forest) -> "Bulk | WarmUp":
         steps_per_path = self.steps_per_path + _SAMPLES * self.spacing
         bulk = replace(_describe(lab, forest, self.spacing), steps_per_path=steps_per_path)
-        steps = steps_per_path * LANES
+        steps = steps_per_path * self.lanes
         is_settled = bulk.restless is None and steps >= self.least_steps
         if (
             is_settled
@@ -83,7 +84,7 @@ class WarmUp(Simulation):
             or 2 * steps > max(_LONGEST_WORK / bulk.step_work, _ALWAYS_ALLOWED_STEPS)
         ):
             return bulk
-        states = forest.journal[-LANES:, lab.simulator.state_rows]
+        states = forest.journal[-self.lanes :, lab.simulator.state_rows]
         return replace(
             self,
             states=states,
@@ -140,7 +141,7 @@ def _describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
     watched |= {f"part {index + 1} of the event": margin for index, margin in enumerate(margins.T[:4])}
     memory, restless = 1, None
     for name, series in watched.items():
-        lags, drifts = _persistence(series.reshape(_SAMPLES, LANES), scales.get(name, 0.0))
+        lags, drifts = _persistence(series.reshape(_SAMPLES, -1), scales.get(name, 0.0))
         memory = max(memory, lags)
         if restless is None and (drifts or lags * _MEMORIES_IN_A_RUN > _SAMPLES):
             restless = name

@@ -27,6 +27,10 @@ LARGEST_POISSON_MEAN = 1e15
 
 _UNIFORM_DEPTH = 36.0  # e^-36 is as close to 1 as a double gets
 _NORMAL_REACH = 12.0
+_GAMMA_REACH = (
+    6.0,
+    12.0,
+)  # a boosted gamma is stretched until its mean lies so many spreads, and units, further out
 _RARE_NORMAL = 3.9  # RARE_BRANCH lies beyond, in both tails together
 
 
@@ -67,9 +71,14 @@ class Variates:
 
     def gamma(self, shape: Node) -> Node:
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
-        return self._stretched(
-            apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform()), shape
-        )
+        draw = apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform())
+        spread = apply("sqrt", shape)
+        if self._boosts_tails():
+            stretch = 1 + (_GAMMA_REACH[0] * spread + _GAMMA_REACH[1]) / shape
+            draw = where(Uniform() < self._share, draw * stretch, draw)
+            self._mix(exp(draw * (1 - 1 / stretch) - shape * log(stretch)))
+        self._rare.append(draw > shape + _RARE_NORMAL * spread + 4.5)
+        return self._stretched(draw, shape)
 
     def _stretched(self, draw: Node, shape: Node) -> Node:
         """A standard gamma draw, with its density multiplied by e^(shift × draw)."""

@@ -13,7 +13,8 @@ from rms_engine.walkers import rows
 TAIL_POINTS = 33
 
 is_alive = equal(rows.status, rows.ALIVE)
-lifted_weight = quick_exp(rows.log_weight + rows.LIFT)
+# Never quite 0, so that reaching the event shows even when its probability is too small to hold.
+lifted_weight = quick_exp(at_least(rows.log_weight + rows.LIFT, -700))
 
 
 class Scoring(ABC):
