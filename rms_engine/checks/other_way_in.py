@@ -5,7 +5,7 @@ import math
 from rms_engine.checks.doubt import Doubt
 from rms_engine.checks.evidence import Evidence
 
-_SIGNIFICANT = 3.3
+_SIGNIFICANT = 3.2
 
 
 def check(evidence: Evidence) -> Doubt | None:

@@ -7,31 +7,30 @@ from rms_engine.checks.evidence import Evidence
 from rms_engine.estimators.statistics import Ratio
 from rms_engine.walkers.rows import UNIT
 
+_TIMES_TOO_HIGH = 50
+
 
 def check(evidence: Evidence) -> Doubt | None:
-    design, summary, replicas = evidence.design, evidence.summary, evidence.tally.replicas
+    probe, summary, replicas = evidence.design.probe, evidence.summary, evidence.tally.replicas
+    if probe is None:
+        return None
     seen = Ratio.of(replicas.rare, replicas.time)
-    through_rare = seen.value / UNIT
+    missed = probe.through_rare - seen.value / UNIT
+    noise = math.hypot(probe.error, seen.value / UNIT * (seen.relative_error or 0.0))
     matters = summary.estimate * min(summary.cautious_error, 1.0)
-    if design.probe:
-        missed = design.probe.through_rare - through_rare
-        noise = math.hypot(design.probe.error, through_rare * (seen.relative_error or 0.0))
-        if missed > max(3 * noise, matters) or (
-            missed > 3 * matters and missed > 10 * through_rare and missed > 1.5 * noise
-        ):
-            return Doubt(
-                "unseen_branch",
-                f"A transition or noise outcome that the run hardly ever took adds about {missed:.2g} to the"
-                f" probability, against an estimate of {summary.estimate:.2g}. Leave the method out, so that rare"
-                " branches are tried more often, or use importance sampling that makes this one likely.",
-            )
-    # Stage 1 never takes a rare branch, so no origin shows what is left of one after its cycle has ended.
-    may_linger = evidence.tally.counts.strays and len(evidence.job.model.state) > 1
-    if may_linger and through_rare > 3 * matters:
-        return Doubt(
-            "rare_branch_may_linger",
-            f"{through_rare / summary.estimate:.0%} of the estimate comes through a rare transition or noise outcome."
-            " What that leaves behind in other variables after its cycle has ended is not counted. Give a"
-            " method.recurrence that holds only once its effects have died down.",
-        )
-    return None
+    is_clear = missed > max(3.5 * noise, matters)
+    # Scores are never negative, so by Markov's inequality even one root is seldom many times too high.
+    is_large = missed > 2 * matters and probe.through_rare > _TIMES_TOO_HIGH * seen.value / UNIT
+    if not (is_clear or is_large):
+        return None
+    remedy = (
+        "Ask about the time after that branch with a job of its own, starting from the state that it leads to."
+        if evidence.job.method.kind == "splitting" and evidence.job.method.scheme == "window"
+        else "Leave the method out, so that rare branches are tried more often, or use a change of measure that"
+        " makes this one likely."
+    )
+    return Doubt(
+        "unseen_branch",
+        f"A transition or noise outcome that the run hardly ever took adds about {missed:.2g} to the probability,"
+        f" against an estimate of {summary.estimate:.2g}. {remedy}",
+    )

@@ -7,7 +7,8 @@ from typing import Any
 from rms_engine.arrays import Floats
 from rms_engine.checks.doubt import Doubt
 from rms_engine.codec import stored
-from rms_engine.estimators.competition import Competition, first_task, patience
+from rms_engine.estimators.candidates import Piloting, patience
+from rms_engine.estimators.competition import Competition
 from rms_engine.estimators.costs import Costs, Stage
 from rms_engine.estimators.cross_entropy import CrossEntropy
 from rms_engine.estimators.ledger import Ledger, Script
@@ -21,7 +22,7 @@ from rms_engine.estimators.trials import CROSSING_VARIANCE, Trial, corrected, tr
 from rms_engine.estimators.warm_up import Bulk
 from rms_engine.models.dynamics import Sampling
 from rms_engine.schemes.window import Window
-from rms_engine.spec.job import Method
+from rms_engine.spec.job import ChainModel, Method
 from rms_engine.walkers.course import Course
 
 _PLAIN_STRIDE = 16
@@ -137,7 +138,7 @@ def _splitting(ledger: Ledger, bulk: Bulk) -> Script[Design]:
     competition = Competition(ledger, bulk, ledger.method)
     winner = yield from competition.run()
     if winner is None:
-        return (yield from _plain(ledger, bulk, competition.last_pilot))
+        return (yield from _plain(ledger, bulk, competition.basic_pilot))
     course, costs = corrected(winner), winner.costs
     found = (
         None if course.sampling.boost else (yield from probe(ledger, bulk, replace(winner, course=course)))
@@ -166,10 +167,13 @@ def _importance_sampling(ledger: Ledger, bulk: Bulk) -> Script[Design]:
         guide = yield from competition.run()
         parameters = guide and (yield from _cross_entropy(ledger, bulk, guide))
         if not guide or not parameters:
-            return (yield from _plain(ledger, bulk, competition.last_pilot))
-        sampling, pilot = Sampling(parameters=parameters), guide.pilot
+            return (yield from _plain(ledger, bulk, competition.basic_pilot))
+        is_chain = isinstance(ledger.job.model, ChainModel)  # whose first step may go all the way
+        sampling, pilot = Sampling(parameters=parameters, rests_inside=not is_chain), guide.pilot
     elif ledger.simulator.is_steady:
-        (pilot,) = yield from ledger.run("pilot", [first_task(ledger, bulk, bulk.distance, climbs=False)])
+        (pilot,) = yield from ledger.run(
+            "pilot", [Piloting(ledger, bulk, ledger.method).first_task(bulk.distance, climbs=False)]
+        )
         if pilot.obstacle:
             return (yield from _plain(ledger, bulk, pilot))
     course = pilot.course.plain().but(sampling=sampling, patience=_UNSPLIT_PATIENCE * patience(ledger, bulk))

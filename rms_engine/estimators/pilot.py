@@ -72,9 +72,7 @@ class FindCycles(Simulation):
     course: Course
     states: Floats
     looks: int
-    trials: int = TRIALS
-    climbs: bool = True
-    paces: bool = False
+    then: "Climb | None"
 
     def kernels(self, lab: Lab) -> Kernels:
         return Kernels(
@@ -109,10 +107,10 @@ class FindCycles(Simulation):
             return Pilot(course, obstacle="no_cycles")
         time = float((entries[-_LANES:, rows.CLOCK] - entries[:_LANES, rows.CLOCK]).sum())
         pilot = Pilot(course, len(origins) / time, len(after) * course.stride / len(origins))
-        if not self.climbs:
+        if self.then is None:
             return pilot
         starts = lab.simulator.entries(lab.rng.permutation(origins)[: 2 * TRIALS, lab.simulator.state_rows])
-        return Climb(pilot=pilot, entrances=starts, paces=self.paces, least_trials=self.trials)
+        return replace(self.then, pilot=pilot, entrances=starts)
 
     def salvage(self, lab: Lab) -> Pilot:
         return Pilot(self.course, obstacle="out_of_steps")
@@ -141,6 +139,7 @@ class Climb(Simulation):
     entrances: Floats
     paces: bool = False
     least_trials: int = TRIALS
+    deepest: float = math.inf
     repeats: int = 1
     passed_through: list[Floats] = field(default_factory=list)
 
@@ -187,7 +186,7 @@ class Climb(Simulation):
         levels, chances, successes = _passages(records, pilot.knots[-1], self.trials)
         enough = _SUCCESSES_PER_TRIAL * self.least_trials
         may_retry = 8 * self.trials * records.shape[1] <= _MOST_NUMBERS * 2
-        well_seen = np.flatnonzero((successes >= (enough if may_retry else 3)) & (chances < 1 - 1e-9))
+        well_seen = np.flatnonzero(successes >= (enough if may_retry else 3))
         hits = forest.tallies.arrivals[-1]
         if not len(well_seen) and hits < enough and may_retry:
             return replace(self, repeats=8 * self.repeats)
@@ -197,27 +196,25 @@ class Climb(Simulation):
         rare_enough = well_seen[chances[well_seen] <= _PASSING]
         top = rare_enough[0] if len(rare_enough) else well_seen[-1]
         # Two knots on the way up give the ramp its shape between levels.
-        knots = np.unique(
-            np.searchsorted(-chances[: top + 1], -(chances[top] ** np.array([1 / 3, 2 / 3, 1.0]))).clip(
-                0, top
-            )
-        )
-        knots = knots[chances[knots] < 1 - 1e-9]
-        values = pilot.values[-1] - np.log(chances[knots])
+        thirds = chances[top] ** np.array([1 / 3, 2 / 3])
+        knots = np.unique([*np.searchsorted(-chances[:top], -thirds), top])
+        values = pilot.values[-1] - np.log(np.minimum(chances[knots], 1)) + 1e-6 * (1 + np.arange(len(knots)))
         pilot = replace(
             pilot, knots=[*pilot.knots, *levels[knots].tolist()], values=[*pilot.values, *values.tolist()]
         )
         if -values[-1] <= pilot.log_hit + 0.1:
             return self._finish(pilot, None)
-        if -values[-1] < math.log(SMALLEST_PROBABILITY) - 8 or len(pilot.stage_steps) > _MOST_STAGES:
-            return self._finish(pilot, "too_rare" if len(pilot.stage_steps) <= _MOST_STAGES else "stalled")
+        if values[-1] > min(self.deepest, 8 - math.log(SMALLEST_PROBABILITY)):
+            return self._finish(pilot, "too_rare")
+        if len(pilot.stage_steps) > _MOST_STAGES:
+            return self._finish(pilot, "stalled")
         level = levels[top]
         entrances = records[(records[:, rows.CHILD_MARK] < level) & (records[:, rows.IMPORTANCE] >= level)]
         steps = float(entrances[:, rows.AGE].mean())
         pilot = replace(
             pilot,
             hardest=min(pilot.hardest, chances[top]),
-            climbing_steps=[*pilot.climbing_steps, steps / -math.log(chances[top])],
+            climbing_steps=[*pilot.climbing_steps, steps / max(0.5, -math.log(chances[top]))],
         )
         if steps < 3 * pilot.course.stride:  # the way up is too quick for so few looks
             pilot = replace(pilot, course=pilot.course.but(stride=max(1, pilot.course.stride // 2)))

@@ -17,8 +17,8 @@ from rms_engine.schemes.window import Window
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import UNIT
 
-_SHARE_OF_JOB = 0.02
-_MOST_WORK = 2e9
+_SHARE_OF_JOB = 0.015
+_LEAST_WORK, _MOST_WORK = 1e7, 2e9
 _CORRECTIONS = 3
 _BOLD_BOOST = 0.6
 _HEAVY_SHARE = 0.05
@@ -37,8 +37,7 @@ class Probe:
 
 def boosted(course: Course, bulk: Bulk, path_steps: float) -> Course:
     """About one boosted step in every other root's path."""
-    home = None if bulk.low is None or bulk.high is None else np.array([bulk.low, bulk.high])
-    return course.sampled(boost=min(0.2, 0.5 / path_steps), watches_rare=True).but(home=home)
+    return course.sampled(boost=min(0.2, 0.5 / path_steps), watches_rare=True).but(home=bulk.home)
 
 
 def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
@@ -46,22 +45,24 @@ def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
     if not ledger.simulator.dynamics.has_branches:
         return None
     trees = trial.costs.trees
-    path_steps = min(trees.steps, float(np.mean(trial.pilot.stage_steps)))
-    course = _treating_rare_lines(boosted(trial.course, bulk, path_steps), "probed")
-    wanted = min(_SHARE_OF_JOB * ledger.to_finish(trial.costs.steps), _MOST_WORK * trees.steps / trees.work)
-    first = trial.tally.counts.tree_steps / 2
+    course = boosted(trial.course, bulk, min(trees.steps, float(np.mean(trial.pilot.stage_steps))))
+    course = _treating_rare_lines(course, "probed")
     # The bolder trial finds what needs several rare draws at once, and is too noisy for anything else.
     bold = course.sampled(boost=_BOLD_BOOST)
+    first = min(trial.tally.counts.tree_steps / 2, _LEAST_WORK * trees.steps / trees.work)
     both = yield from try_out(ledger, bulk, trial.pilot, [course, bold], first, stage="pilot")
+    if not any(each.tally.counts.rare_lines or each.tally.replicas.rare.any() for each in both):
+        return None
+    work = float(np.clip(_SHARE_OF_JOB * ledger.to_finish(trial.costs.work), _LEAST_WORK, _MOST_WORK))
+    allowance = work * trees.steps / trees.work
+    both = yield from try_out(ledger, bulk, trial.pilot, [course, bold], allowance, stage="pilot")
     trials = both[:1]
-    if (
-        len(both) == 2
-        and np.subtract(*_through_rare(both[1:])) > 10 * _through_rare(trials)[0] + trial.estimate
-    ):
+    if len(both) == 2 and _through_rare(both[1:])[0] > 10 * _through_rare(trials)[0] + trial.estimate:
         trials, course = both[1:], bold
-    if trials and trials[0].tally.complete and trials[0].tally.counts.rare_lines and wanted > 2 * first:
-        trials += yield from try_out(ledger, bulk, trial.pilot, [course] * 2, wanted / 2, stage="pilot")
     through_rare, error = _through_rare(trials)
+    if through_rare > _matters(ledger, trial) and error > through_rare / 4 and trials[0].tally.complete:
+        trials += yield from try_out(ledger, bulk, trial.pilot, [course] * 2, 3 * allowance, stage="pilot")
+        through_rare, error = _through_rare(trials)
     if not through_rare:
         return None
     if isinstance(course.scheme, Window):
@@ -71,27 +72,30 @@ def probe(ledger: Ledger, bulk: Bulk, trial: Trial) -> Script[Probe | None]:
 
 def adopt(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Trial | None]:
     """If the winner would miss what the probe found, a trial of the boosted course to run in its place."""
-    matters = 0.3 * ledger.job.stop.relative_error * winner.estimate
-    if found.through_rare - found.error < matters:
+    if found.through_rare < _matters(ledger, winner):
         return None
     allowance = max(winner.tally.counts.tree_steps, _SHARE_OF_JOB * ledger.to_finish(winner.costs.steps))
     watched = winner.course.sampled(watches_rare=True)
     seen, _ = _through_rare(
         (yield from try_out(ledger, bulk, winner.pilot, [watched], allowance, stage="pilot"))
     )
+    is_missed = found.through_rare > 3 * seen or found.through_rare - 3 * found.error > 1.5 * seen
+    # Branches that are taken now and then still give a heavy tail, which the winner's trial was too short to show.
+    is_heavy = found.through_rare > _HEAVY_SHARE * winner.estimate and found.work < 2 * winner.costs.work
+    is_cheap = found.work < 10 * winner.costs.work or found.through_rare > 3 * _matters(ledger, winner)
+    if not (is_heavy or (is_missed and is_cheap)):
+        return None
     course = found.course
-    if found.through_rare - found.error < 1.5 * seen + matters:
-        # Branches that are taken now and then still give a heavy tail, which the winner's trial was too short to show.
-        if found.through_rare < _HEAVY_SHARE * winner.estimate or found.work > 2 * winner.costs.work:
-            return None
-    if seen > 0.1 * found.through_rare:  # then stage 1 takes these branches too
-        course = course.but(home=None)
     for _ in range(_CORRECTIONS):
-        trials = yield from try_out(ledger, bulk, winner.pilot, [course], winner.tally.counts.tree_steps)
+        trials = yield from try_out(ledger, bulk, winner.pilot, [course], allowance)
         if not trials or trials[0].tally.complete:
             return trials[0] if trials else None
         course = corrected(trials[0])
     return None
+
+
+def _matters(ledger: Ledger, trial: Trial) -> float:
+    return 0.3 * ledger.job.stop.relative_error * trial.estimate
 
 
 def _treating_rare_lines(course: Course, treatment: Literal["probed", "spared"]) -> Course:

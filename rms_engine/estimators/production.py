@@ -106,7 +106,9 @@ class Production:
         affordable = (0.85 if self.tally or replicas else 0.3) * steps_left * costs.work / costs.steps
         if self.tally and affordable < min(0.03 * self.work, work):
             return "max_steps"
-        orders = _Sizer(job, self.design, costs).orders(min(work, affordable), replicas, steps_left)
+        orders = _Sizer(job, self.design, costs).orders(
+            min(work, affordable), replicas, affordable * costs.steps / costs.work
+        )
         if not orders:
             return "max_steps"
         self.order = orders[0]
@@ -175,7 +177,7 @@ class _Sizer:
             replicas = tasks * math.ceil(_REPLICAS_IN_A_WAVE / tasks)
         order = self._replica(work / replicas)
         steps = order.lanes * (order.burn_in + order.length) + order.roots * self._costs.trees.steps
-        replicas = int(min(replicas, 0.9 * steps_left / steps))
+        replicas = int(min(replicas, 1.05 * steps_left / steps))
         if replicas < 1:
             return []
         # A replica has a least size, which can make tasks larger than planned.

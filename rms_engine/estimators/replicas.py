@@ -188,7 +188,6 @@ class StageTwo(Task):
             absorptions=walked.counts.absorptions + forest.count(driver.ABSORPTIONS),
             blind_steps=forest.count(driver.BLIND_STEPS),
             rare_lines=forest.count(driver.RARE_LINES),
-            strays=forest.count(driver.STRAYS),
             hits=forest.count(driver.HITS),
             particles=0.0 if is_staged else float(particles.sum()),
             particle_squares=float(np.square(particles).sum()),

@@ -46,10 +46,9 @@ class Samples:
         kept = rng.random(len(journal)) < chances
         return cls(journal[kept], scores[kept] / scores[usable].mean(), 1 / chances[kept])
 
-    def joined(self, other: "Samples") -> "Samples":
-        return Samples(
-            *(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+    def joined(self, others: list["Samples"]) -> "Samples":
+        columns = zip(*(vars(part).values() for part in (self, *others)), strict=True)
+        return Samples(*map(np.concatenate, columns))
 
 
 def sample_paths(lab: Lab, forest: Forest) -> list[dict[str, Any]]:

@@ -19,8 +19,8 @@ from rms_engine.walkers.course import Course, Kernels, is_within
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
 
-_HEATS = (3.0, 10.0, 30.0)
-_LANES = 24
+_HEATS = (3.0, 10.0, 40.0, 200.0, 2000.0)
+_LANES = 16
 _HEATED_MEMORIES = 3
 _PROMPT_MEMORIES = 40  # a path that takes longer to come back may have been in another basin
 _LONGEST_WORK = 1e9
@@ -71,15 +71,12 @@ class Heat(Simulation):
             return replace(self, scattered=states, round=self.round + 1)
         if not len(states):
             return Homecoming()
-        assert self.bulk.low is not None and self.bulk.high is not None
-        low, high = self.bulk.low, self.bulk.high
-        # What decays to a constant never quite gets there.
-        beyond = np.ma.masked_equal(np.maximum(np.maximum(low - states, states - high), 0), 0)
-        slack = 0.05 * (high - low) + 1e-3 * np.ma.median(beyond, axis=0).filled(0)
+        assert self.bulk.home is not None
+        low, high = self.bulk.home
         return Cool(
             states=states,
-            low=low - slack,
-            high=high + slack,
+            low=low,
+            high=high,
             steps=_PROMPT_MEMORIES * self.bulk.memory,
             stride=max(1, self.bulk.memory // 8),
             steps_left=_LONGEST_WORK / self.bulk.step_work,

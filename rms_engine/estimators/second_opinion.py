@@ -16,7 +16,7 @@ from rms_engine.spec.job import Method
 
 _LEAST_WORK = 1.5e8
 _SHARE_OF_JOB = 0.03
-_ERROR = 1.5  # times the requested one
+_ERROR = 0.8  # times the requested one
 
 
 @stored

@@ -62,7 +62,6 @@ class Counts:
     absorptions: int = 0
     blind_steps: int = 0
     rare_lines: int = 0
-    strays: int = 0
     hits: int = 0
     particles: float = 0
     particle_squares: float = 0

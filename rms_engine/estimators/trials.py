@@ -59,9 +59,13 @@ def trial_task(
 ) -> Task:
     """A journal, if one is kept, is thinned so as to last for `noted_steps`."""
     entries = _NOTED_NUMBERS / (STATE + len(ledger.simulator.start) * (3 if keeps == "steps" else 1))
+    # All lanes start at once, which would overshoot a small allowance.
+    least_root_steps = max(
+        course.stride, sum(pilot.stage_steps) / 4 if ledger.is_short_of_steps and course.importance else 0
+    )
     order = Order(
         replicas=1,
-        roots=int(np.clip(allowance / course.stride, 64, MOST_ROOTS)),
+        roots=int(np.clip(allowance / least_root_steps, 32, MOST_ROOTS)),
         allowance=int(allowance),
         note_rate=min(1.0, entries * course.stride / (noted_steps or 1.5 * allowance + 1)) if keeps else 0.0,
         keeps=keeps,

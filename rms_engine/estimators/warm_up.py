@@ -31,13 +31,12 @@ _ALWAYS_ALLOWED_STEPS = 2e7
 @stored
 @dataclass(frozen=True)
 class Bulk:
-    """Where the model usually is. `restless` names what had not settled when the warm-up gave up."""
+    """Where the model usually is. `home` is the least and the greatest state seen. `restless` names what had not settled when the warm-up gave up."""
 
     pool: Floats
     distance: Distance
     memory: int = 1
-    low: Floats | None = None
-    high: Floats | None = None
+    home: Floats | None = None
     event_fraction: float = 0.0
     tail_threshold: float = 0.0
     tail_step: float | None = None
@@ -145,13 +144,16 @@ def _describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
         memory = max(memory, lags)
         if restless is None and (drifts or lags * _MEMORIES_IN_A_RUN > _SAMPLES):
             restless = name
+    low, high = states.min(axis=0), states.max(axis=0)
+    slack = np.maximum(
+        0.05 * (high - low), 1e-6 * np.where(high, np.abs(high), 1)
+    )  # what decays never quite arrives
     late = states[len(states) // 2 :]
     return Bulk(
         pool=late[lab.rng.choice(len(late), _POOL, replace=False)],
         distance=Distance.from_margins(margins),
         memory=min(memory, _SAMPLES // _MEMORIES_IN_A_RUN) * spacing,
-        low=states.min(axis=0),
-        high=states.max(axis=0),
+        home=np.array([low - slack, high + slack]),
         event_fraction=float(values[:, 0].mean()),
         tail_threshold=float(values[0, 1]),
         tail_step=_tail_step(margins[:, 0]) if simulator.tail else None,

@@ -15,8 +15,8 @@ from rms_engine.estimators.task import Simulation
 from rms_engine.expressions.calculus import lookup, total, where
 from rms_engine.expressions.tree import Node, Time, apply
 from rms_engine.importance.forecast import features_of
-from rms_engine.importance.function import Importance
-from rms_engine.importance.outline import closeness
+from rms_engine.importance.function import Scored
+from rms_engine.importance.outline import Scores
 from rms_engine.native.program import Tunable, Uniform
 from rms_engine.walkers import driver, rows
 from rms_engine.walkers.course import Course, Kernels
@@ -37,7 +37,7 @@ _STIFFNESS = (
 
 @stored
 @dataclass(frozen=True)
-class DeadlineForecast(Importance):
+class DeadlineForecast(Scored):
     """At each knot of time left, `means[comparison, knot]` forecasts a margin from the features, with the constant
     last, and `variances[comparison, knot]` is its error. Both are straight between knots, as a random walk's are.
     """
@@ -48,7 +48,7 @@ class DeadlineForecast(Importance):
     means: Floats
     variances: Floats
 
-    def tree(self, simulator: Simulator) -> Node:
+    def scores(self, simulator: Simulator) -> Scores:
         left = Tunable(float(self.knots[-1])) - Time()
         segments = [left >= Tunable(knot) for knot in self.knots[1:-1]]
         into_segment = left - lookup(segments, map(Tunable, self.knots[:-1]))
@@ -66,7 +66,7 @@ class DeadlineForecast(Importance):
             / apply("sqrt", at_this_time(variances))
             for means, variances in zip(self.means, self.variances, strict=True)
         ]
-        return closeness(simulator.outline, z_scores)
+        return [dict(zip(simulator.comparisons, z_scores, strict=True))]
 
 
 @stored

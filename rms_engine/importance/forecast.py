@@ -12,10 +12,9 @@ import numpy as np
 from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation, walk_for
-from rms_engine.expressions.calculus import ZERO, at_least, combine
 from rms_engine.expressions.tree import Apply, Node, Variable, walk
-from rms_engine.importance.function import Importance
-from rms_engine.importance.outline import closeness
+from rms_engine.importance.function import Scored
+from rms_engine.importance.outline import Scores
 from rms_engine.native.program import Tunable
 from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
@@ -46,21 +45,20 @@ def features_of(simulator: Simulator) -> list[Node]:
 
 @stored
 @dataclass(frozen=True)
-class Forecast(Importance):
+class Forecast(Scored):
     """`coefficients[lag, comparison]` gives a z-score from the features, with the constant last."""
 
     name = "forecast"
     coefficients: Floats
 
-    def tree(self, simulator: Simulator) -> Node:
+    def scores(self, simulator: Simulator) -> Scores:
         features = features_of(simulator)
 
         def z_score(line: Floats) -> Node:
             terms = (feature * Tunable(weight) for feature, weight in zip(features, line, strict=False))
             return sum(terms, Tunable(line[-1]))
 
-        by_lag = (closeness(simulator.outline, [z_score(line) for line in lag]) for lag in self.coefficients)
-        return combine(at_least, by_lag, ZERO)
+        return [dict(zip(simulator.comparisons, map(z_score, lag), strict=True)) for lag in self.coefficients]
 
 
 @stored

@@ -9,7 +9,7 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.expressions.tree import Node
-from rms_engine.importance.outline import Comparison, closeness
+from rms_engine.importance.outline import Comparison, Scores, closeness
 from rms_engine.native.program import Tunable
 
 if TYPE_CHECKING:
@@ -26,6 +26,16 @@ class Importance(ABC):
     def tree(self, simulator: "Simulator") -> Node: ...
 
 
+class Scored(Importance):
+    """One that is made of a score for each comparison in the event."""
+
+    @abstractmethod
+    def scores(self, simulator: "Simulator") -> Scores: ...
+
+    def tree(self, simulator: "Simulator") -> Node:
+        return closeness(simulator.outline, self.scores(simulator))
+
+
 @stored
 @dataclass(frozen=True)
 class UsersImportance(Importance):
@@ -38,7 +48,7 @@ class UsersImportance(Importance):
 
 @stored
 @dataclass(frozen=True)
-class Distance(Importance):
+class Distance(Scored):
     """For one threshold, the quantity that must pass it. For several, each margin over its usual `gap`."""
 
     name = "distance"
@@ -52,10 +62,8 @@ class Distance(Importance):
             gaps = np.maximum(-np.median(margins, axis=0), 2 * margins.std(axis=0))
         return cls(np.where((gaps > 0) & np.isfinite(gaps), gaps, 1.0))
 
-    def tree(self, simulator: "Simulator") -> Node:
+    def scores(self, simulator: "Simulator") -> Scores:
         if isinstance(simulator.outline, Comparison):
-            return simulator.outline.quantity
+            return [{simulator.outline: simulator.outline.quantity}]
         scaled = zip(simulator.comparisons, self.gaps, strict=True)
-        return closeness(
-            simulator.outline, [comparison.margin * Tunable(1 / gap) for comparison, gap in scaled]
-        )
+        return [{comparison: comparison.margin * Tunable(1 / gap) for comparison, gap in scaled}]

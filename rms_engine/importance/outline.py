@@ -1,6 +1,6 @@
 """An event as `and` and `or` of simple comparisons, each with a margin that reaches 0 where it begins to hold."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from rms_engine.expressions.calculus import ZERO, absolute, at_least, at_most, combine, total
@@ -46,22 +46,25 @@ def comparisons(outline: Outline) -> Iterator[Comparison]:
             yield from comparisons(part)
 
 
-def closeness(outline: Outline, scores: Sequence[Node]) -> Node:
-    """Join a score for each comparison: the best way in for `or`, and all that is lacking for `and`.
+Scores = Sequence[Mapping[Comparison, Node]]
+"""A score for each comparison, at each of one or more lags."""
+
+
+def closeness(outline: Outline, scores: Scores) -> Node:
+    """At the best lag: the best way in for `or`, and all that is lacking for `and`.
 
     The least score would be the obvious choice for `and`. It is blind to progress on all the other parts.
     """
-    remaining = iter(scores)
 
-    def join(part: Outline) -> Node:
+    def join(part: Outline, at_lag: Mapping[Comparison, Node]) -> Node:
         if isinstance(part, Comparison):
-            return next(remaining)
-        joined = [join(inner) for inner in part.parts]
+            return at_lag[part]
+        joined = [join(inner, at_lag) for inner in part.parts]
         if part.needs_all:
             return total(at_most(score, ZERO) for score in joined) * (1 / len(joined))
         return combine(at_least, joined, ZERO)
 
-    return join(outline)
+    return combine(at_least, (join(outline, at_lag) for at_lag in scores), ZERO)
 
 
 def _is_fixed(node: Node) -> bool:

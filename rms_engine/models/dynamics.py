@@ -32,6 +32,7 @@ class Sampling:
     watches_rare: bool = False
     tilted: bool = False  # by the job's own change of measure, or else by `parameters`
     parameters: dict[str, float] | None = None
+    rests_inside: bool = False  # no tilt in the recurrence set, where a long stay would gather a huge weight
     remembers: bool = False  # each walker keeps its last step, for cross-entropy to learn from
 
 

@@ -31,6 +31,7 @@ _GAMMA_REACH = (
     6.0,
     12.0,
 )  # a boosted gamma is stretched until its mean lies so many spreads, and units, further out
+_HOTTEST_EXPONENTIAL = 40.0  # a queue that is filled by more takes too long to drain
 _RARE_NORMAL = 3.9  # RARE_BRANCH lies beyond, in both tails together
 
 
@@ -49,8 +50,8 @@ class Variates:
     def rare(self) -> Node | None:
         return any_of(self._rare) if self._sampling.watches_rare else None
 
-    def heated(self, draw: Node) -> Node:
-        return draw if self._sampling.heat == 1 else draw * Tunable(self._sampling.heat)
+    def heated(self, draw: Node, most: float = math.inf) -> Node:
+        return draw if self._sampling.heat == 1 else draw * Tunable(min(self._sampling.heat, most))
 
     def _shift(self) -> Node | None:
         if not self._sampling.steered:
@@ -67,7 +68,7 @@ class Variates:
         return draw
 
     def exponential(self) -> Node:
-        return self._stretched(self.heated(-log(self.uniform())), ONE)
+        return self._stretched(self.heated(-log(self.uniform()), _HOTTEST_EXPONENTIAL), ONE)
 
     def gamma(self, shape: Node) -> Node:
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.

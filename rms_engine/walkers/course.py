@@ -30,6 +30,9 @@ class Course:
 
     In steady state the recurrence set is the user's, or else {importance ≤ `recurrence_level`}. It too is looked
     at once in a stride: the cycles are those of the chain seen every `stride` steps, for which (2.5) holds as well.
+
+    `home`, a least and a greatest state, narrows that set to where plain paths go. Stage 1 never takes a rare
+    branch, so all that follows from one must happen within the cycle that took it.
     """
 
     sampling: Sampling = field(default_factory=Sampling)
@@ -40,7 +43,7 @@ class Course:
     largest_shift: float = 3.0  # of steering, in standard deviations of one step
     patience: float = math.inf
     tail_step: float | None = None
-    home: Floats | None = None  # the least and the greatest state that plain paths were seen in
+    home: Floats | None = None
 
     def but(self, **changes: Any) -> "Course":
         return replace(self, **changes)
@@ -67,12 +70,9 @@ class Kernels:
         self.course = course
         self.simulator = simulator
         self.advance = simulator.advance(course.sampling, course.tail_step or 1.0)
-        described = course.but(stride=1, patience=0, tail_step=None, home=None)
+        described = course.but(stride=1, patience=0, tail_step=None)
         self.gauge = simulator.kept(described, lambda: Kernel([simulator.bind(_gauge(simulator, course))]))
         rule = course.scheme.rule() if rule is None else rule
-        if course.home is not None and ends_with_cycle:
-            strayed = rows.rare & rows.crossed & ~is_within(simulator, *course.home)
-            rule = {**rule, rows.alarm: where(strayed, rows.STRAYED, rows.alarm)}
         self.review = Kernel(_review(rule, course.patience, note_rate, ends_with_cycle))
         stepping = self.advance.kernel
         self.walker_work = (
@@ -110,6 +110,8 @@ def _gauge(simulator: Simulator, course: Course) -> Assign:
     inside = simulator.job.method.recurrence
     if inside is None and course.recurrence_level is not None:
         inside = importance <= Tunable(course.recurrence_level)
+        if course.home is not None:
+            inside &= is_within(simulator, *course.home)
     if inside:
         gauge |= {rows.inside: inside, rows.crossed: inside & ~rows.inside}
     if course.sampling.steered:

@@ -18,8 +18,8 @@ FINISHED, PAUSED, OUT_OF_STEPS, NEEDS_ROOM, JOURNAL_FULL, FAULTY, ABORTED, OVERG
 
 # The counters.
 COUNT, LAUNCHED, NOTED, STEPS, WORK, PICKS, HOLES, PARENTS, CULPRIT = range(9)
-CUTS, ABSORPTIONS, BLIND_STEPS, STRAYS, RARE_LINES, HITS = range(9, 15)
-COUNTERS = 15
+CUTS, ABSORPTIONS, BLIND_STEPS, RARE_LINES, HITS = range(9, 14)
+COUNTERS = 14
 
 _ROOT_WORK = 40  # to launch it, and later to tally it
 
@@ -179,7 +179,6 @@ def _attend(walkers: Floats, i: int, counters: Indices, journal: Floats) -> bool
     counters[CUTS] += walkers[rows.STATUS, i] == rows.CUT
     counters[ABSORPTIONS] += walkers[rows.ALARM, i] == rows.ABSORBED
     counters[BLIND_STEPS] += walkers[rows.ALARM, i] == rows.BLIND
-    counters[STRAYS] += walkers[rows.ALARM, i] == rows.STRAYED
     if walkers[rows.STATUS, i] == rows.FAULT:
         return False
     if walkers[rows.NOTE, i] and counters[NOTED] < len(journal):

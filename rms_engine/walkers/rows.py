@@ -42,7 +42,6 @@ ALIVE, ENDED, CUT, IDLE, FAULT = range(5)
 # ALARM
 ABSORBED = 1
 BLIND = 2  # the tilt ruled out a step that the model allows
-STRAYED = 3  # a rare line ended its cycle somewhere that plain paths were never seen
 
 # Scores and WEIGHT are multiplied by UNIT, so that a probability of 1e-300 is far from underflow.
 UNIT = 2.0**432

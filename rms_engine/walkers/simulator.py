@@ -118,7 +118,8 @@ class Simulator:
         if sampling.tilted and isinstance(asked, dict):
             tilt = asked
         if self.is_steady:  # once in the event, the model's own law brings the cycle to its end
-            return {name: where(rows.hit, Parameter(name), value) for name, value in tilt.items()}
+            rests = rows.hit | rows.inside if sampling.rests_inside else rows.hit
+            return {name: where(rests, Parameter(name), value) for name, value in tilt.items()}
         return tilt
 
     def _build_advance(self, sampling: Sampling, tail_step: float) -> Advance:
