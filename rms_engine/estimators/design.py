@@ -176,7 +176,9 @@ def _importance_sampling(ledger: Ledger, bulk: Bulk) -> Script[Design]:
         )
         if pilot.obstacle:
             return (yield from _plain(ledger, bulk, pilot))
-    course = pilot.course.plain().but(sampling=sampling, patience=_UNSPLIT_PATIENCE * patience(ledger, bulk))
+    course = pilot.course.plain().but(
+        sampling=sampling, stride=1, patience=_UNSPLIT_PATIENCE * patience(ledger, bulk)
+    )
     return (yield from _unsplit(ledger, bulk, pilot, course))
 
 

@@ -66,7 +66,11 @@ class DeadlineForecast(Scored):
             / apply("sqrt", at_this_time(variances))
             for means, variances in zip(self.means, self.variances, strict=True)
         ]
-        return [dict(zip(simulator.comparisons, z_scores, strict=True))]
+        scores = [dict(zip(simulator.comparisons, z_scores, strict=True))]
+        if simulator.job.query.kind == "hitting":  # which may also come long before the deadline
+            spreads = zip(simulator.comparisons, np.sqrt(self.variances[:, -1]), strict=True)
+            scores.append({part: part.margin * Tunable(1 / spread) for part, spread in spreads})
+        return scores
 
 
 @stored

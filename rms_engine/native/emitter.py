@@ -29,6 +29,9 @@ def _intrinsic(name: str) -> Callable[..., Vector]:
     return lambda first, *others: first.call(name, *others)
 
 
+_ELEMENTARY = {name: getattr(elementary, name) for name in ("exp", "quick_exp", "log", "sin", "cos", "tanh")}
+_MOST_WRITTEN_OUT = 64  # each takes some sixty instructions, and LLVM's time grows faster than their number
+
 _OPERATIONS: dict[str, Callable[..., Vector]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -48,7 +51,7 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
     "sign": lambda x: x.compare("ogt", 0.0).choose(1.0, x.compare("olt", 0.0).choose(-1.0, x)),
     # The last three go to the C library lane by lane: users count on log10(1000) and 2^n being exact.
     **{name: _intrinsic(name) for name in ("sqrt", "floor", "ceil", "tan", "log10", "pow")},
-    **{name: getattr(elementary, name) for name in ("exp", "quick_exp", "log", "sin", "cos", "tanh")},
+    **_ELEMENTARY,
 }
 
 
@@ -140,10 +143,13 @@ class _Block:
     def _values(self, code: tuple[Instruction, ...]) -> list[Vector]:
         # Draws come first: a refill in the middle would force everything out of the registers.
         draws = {law: self._draws(law, sum(step[0] == law for step in code)) for law in randomness.BUFFER}
+        is_large = sum(step[0] in _ELEMENTARY for step in code) > _MOST_WRITTEN_OUT
         values: list[Vector] = []
         for operation, *operands in code:
             if operation in draws:
                 values.append(draws[operation].pop())
+            elif is_large and operation in _ELEMENTARY:
+                values.append(self._writer.outlined(operation, _ELEMENTARY[operation], values[operands[0]]))
             elif operation in _OPERATIONS:
                 values.append(_OPERATIONS[operation](*(values[operand] for operand in operands)))
             else:

@@ -8,7 +8,7 @@ import llvmlite.binding as llvm
 from numpy.random import _generator
 
 # Past this many characters of IR, the optimising code generator takes minutes and gigabytes.
-_LARGEST_OPTIMISED = 1_500_000
+_LARGEST_OPTIMISED = 1_000_000
 _LARGEST_SIMPLIFIED = 100_000
 
 _lock = threading.Lock()

@@ -1,7 +1,7 @@
 """A thin writer of LLVM IR on vectors of eight lanes. Text is several times faster than llvmlite's builder."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -18,6 +18,7 @@ class Writer:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.declarations: dict[str, None] = {}
+        self._outlined: dict[str, str] = {}
         self._stack: list[str] = []
         self._names = 0
 
@@ -88,10 +89,23 @@ class Writer:
         yield
         self.do(f"br label %{label}.end\n{label}.end:")
 
+    def outlined(self, name: str, function: "Callable[[Vector], Vector]", argument: "Vector") -> "Vector":
+        """Call a function that is written once in the module, rather than write it out again."""
+        if name not in self._outlined:
+            inner = Writer()
+            result = function(Vector(inner, REAL, "%x"))
+            self.declarations |= inner.declarations
+            self._outlined[name] = inner._definition(
+                f"internal {REAL} @{name}.lanes({REAL} %x) noinline", str(result)
+            )
+        return self.vector(REAL, f"call {REAL} @{name}.lanes({self.real(argument)})")
+
     def module(self, signature: str, result: str = "void") -> str:
+        return "\n".join([*self.declarations, *self._outlined.values(), self._definition(signature, result)])
+
+    def _definition(self, signature: str, result: str) -> str:
         body = "\n".join([*self._stack, *self.lines])
-        declarations = "\n".join(self.declarations)
-        return f'{declarations}\ndefine {signature} nounwind "min-legal-vector-width"="512" {{\n{body}\nret {result}\n}}'
+        return f'define {signature} nounwind "min-legal-vector-width"="512" {{\n{body}\nret {result}\n}}'
 
 
 @dataclass(frozen=True)
