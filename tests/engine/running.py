@@ -62,3 +62,12 @@ def assert_accurate(document, truth, plugin=None):
     assert result["relative_error"] <= document["stop"]["relative_error"]
     assert 0 <= result["interval"][0] <= result["estimate"] <= result["interval"][1] <= 1
     return turn
+
+
+def assert_honest(document, truth):
+    """The answer is right, or else it is not trusted and says why."""
+    result = run(document).result
+    if result["verdict"] == "trusted":
+        assert_agrees(result["estimate"], result["relative_error"], truth)
+    else:
+        assert result["warnings"]

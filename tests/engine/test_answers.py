@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -22,7 +23,7 @@ from tests.engine.problems import (
     sde,
     steady_state,
 )
-from tests.engine.running import assert_accurate, run, warning_codes
+from tests.engine.running import assert_accurate, assert_honest, run, warning_codes
 
 LEVEL_SCHEMES = ["fixed_splitting", "fixed_effort", "fixed_successes", "restart", "subsolution"]
 
@@ -129,9 +130,22 @@ def test_a_start_inside_before_means_before_returning():
     assert_accurate(problem.job(), queue_overflow(30).truth)
 
 
-def test_an_absorbing_state_is_kept_until_the_deadline():
-    problem = Problem(jump({"n": 10}, ("die", "n", {"n": -1})), at_time("n == 0", 0.5), float)
-    assert_accurate(problem.job(), (1 - math.exp(-0.5)) ** 10)
+@pytest.mark.parametrize(
+    ("event", "truth"), [("x >= 60", stats.binom.sf(59, 100, 0.3)), ("x <= 8", stats.binom.cdf(8, 100, 0.3))]
+)
+def test_a_deadline_for_a_sum_that_drifts(event, truth):
+    assert_accurate(Problem(chain("x + c", c="bernoulli(0.3)"), at_time(event, 100), float).job(), truth)
+
+
+def test_a_chain_that_is_nearest_to_the_event_when_it_is_farthest_away():
+    problem = Problem(chain("-0.9*x + z", z="normal(0, 1)"), steady_state("x >= 11"), float)
+    assert_accurate(problem.job(), exact.normal_tail(11, exact.linear_chain_sd(-0.9, 1, 1)))
+
+
+def test_a_periodic_chain():
+    model = {**chain("0.8*x + z", z="normal(0, 1)"), "state": {"x": 0, "odd": 0}}
+    model["update"]["odd"] = "1 - odd"
+    assert_accurate(Problem(model, steady_state("x >= 7 and odd"), float).job(), ar1_tail(7).truth / 2)
 
 
 @pytest.mark.parametrize(
@@ -159,6 +173,9 @@ BROWNIAN = Problem(
 )
 COUNTER = Problem(
     jump({"n": 0}, ("count", "r", {"n": 1}), r=1), at_time("n >= 12", 1), lambda: stats.poisson.sf(11, 1)
+)
+PURE_DEATH = Problem(
+    jump({"n": 20}, ("die", "n", {"n": -1})), at_time("n == 0", 0.5), lambda: (1 - math.exp(-0.5)) ** 20
 )
 SWAPPED = {"lam": 0.6, "mu": 0.4}
 
@@ -200,3 +217,32 @@ def test_a_probability_below_1e_300_is_said_to_be_so():
     result = run(problem.job(stop={"max_steps": 1e7}, type="importance_sampling", parameters=tilt)).result
     assert result["verdict"] != "trusted"
     assert "below_smallest_probability" in warning_codes(result)
+
+
+@pytest.mark.parametrize("seed", [10, 20, 30])
+@pytest.mark.parametrize("problem", [COUNTER, PURE_DEATH], ids=["counter", "pure_death"])
+def test_jumps_that_come_just_before_the_deadline_are_not_lost(problem, seed):
+    """A normal forecast makes them look far rarer than they are. Whether it wins depends on the seed."""
+    assert_accurate(problem.job(0.02, seed), problem.truth)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(
+            sde("if(x > 0, -x, 1)", step=0.05),
+            steady_state("x >= 3.7 or x <= -8"),
+            lambda: exact.euler_chain(
+                0, lambda x: np.where(x > 0, -x, 1), 1, 0.05, [-16, -8, 0, 3.7, 6]
+            ).steady_state(lambda x: x >= 3.7 or x <= -8),
+        ),
+        Problem(
+            chain("x + e", e="exponential(1)"),
+            at_time("x >= 50 or x <= 4.5", 20),
+            lambda: stats.gamma.sf(50, 20) + stats.gamma.cdf(4.5, 20),
+        ),
+    ],
+    ids=["steady_state", "at_time"],
+)
+def test_a_way_in_with_a_heavier_tail_than_the_normal_is_not_lost(problem):
+    assert_honest(problem.job(0.03, stop={"max_steps": 3e7}), problem.truth)
