@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
-from sqlalchemy import Connection, Select, bindparam, delete, exists, func, insert, literal, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, delete, func, insert, literal, select
 
 from rms_store.database import Database, now, upsert
 from rms_store.runs import open_run
 from rms_store.tables import diagnostics, jobs, labels, owners, plan_states, runs
 
 PAGE_CHARACTERS = 8_000_000
+_COMMON_LABEL = 2000  # jobs
 
 
 @dataclass(frozen=True)
@@ -131,25 +132,12 @@ def list_jobs(
 
     A page of large jobs is cut short at `PAGE_CHARACTERS`, to bound the memory of one request.
     """
-    digests = [_label_digest(label) for label in with_labels]
-    query, walked, number = select(jobs.c.number, func.length(jobs.c.document)), jobs, jobs.c.number
-    # Walk the index likely to skip the fewest rows: a label's, unless the status is a rare one.
-    if digests and status in (None, "succeeded"):
-        query = query.join(labels, labels.c.job_number == jobs.c.number).where(
-            labels.c.digest == digests.pop(0)
-        )
-        walked, number = labels, labels.c.job_number
-    for digest in digests:
-        other = labels.alias()
-        query = query.where(exists().where(other.c.job_number == jobs.c.number, other.c.digest == digest))
-    if owner is not None:
-        query = query.where(walked.c.owner == owner)
-    if status is not None:
-        query = query.where(jobs.c.status == status)
-    if before is not None:
-        query = query.where(number < before)
+    digests = [label_digest(label) for label in with_labels]
+    if len(digests) > 1:
+        digests = _rarest_first(database, owner, digests)
+    query = _listing(owner, status, digests, before).limit(limit + 1)
     with database.reading() as connection:
-        found = connection.execute(query.order_by(number.desc()).limit(limit + 1)).all()
+        found = connection.execute(query).all()
         starts = accumulate((length for _, length in found), initial=0)
         shown = [
             row.number for row, start in zip(found[:limit], starts, strict=False) if start < PAGE_CHARACTERS
@@ -175,6 +163,47 @@ def delete_old_jobs(database: Database, kept_seconds: float, limit: int) -> int:
     with database.writing() as connection:
         old = select(jobs.c.number).where(jobs.c.finished_at < now(connection) - kept_seconds).limit(limit)
         return connection.execute(delete(jobs).where(jobs.c.number.in_(old))).rowcount
+
+
+def _listing(
+    owner: str | None, status: str | None, digests: list[str], before: int | None
+) -> Select[int, int]:
+    """Walks the index likely to skip the fewest jobs: the first label's, unless the status is a rare one.
+
+    The other conditions are subqueries, since a planner may turn a join around and walk all stored jobs.
+    """
+    by_label = bool(digests) and status in (None, "succeeded")
+    walked, number = (labels, labels.c.job_number) if by_label else (jobs, jobs.c.number)
+
+    def of_job(value: ColumnElement[Any]) -> ColumnElement[Any]:
+        return select(value).where(jobs.c.number == number).scalar_subquery() if by_label else value
+
+    query = select(number.label("number"), of_job(func.length(jobs.c.document)))
+    if by_label:
+        query, digests = query.where(labels.c.digest == digests[0]), digests[1:]
+    for digest in digests:
+        other = labels.alias()
+        match = select(other.c.digest).where(other.c.job_number == number, other.c.digest == digest)
+        query = query.where(match.scalar_subquery().is_not(None))
+    if owner is not None:
+        query = query.where(walked.c.owner == owner)
+    if status is not None:
+        query = query.where(of_job(jobs.c.status) == status)
+    if before is not None:
+        query = query.where(number < before)
+    return query.order_by(number.desc())
+
+
+def _rarest_first(database: Database, owner: str | None, digests: list[str]) -> list[str]:
+    """Counting stops early, so that it costs the same however many jobs there are."""
+    theirs = [] if owner is None else [labels.c.owner == owner]
+    samples = (
+        select(labels.c.job_number).where(labels.c.digest == digest, *theirs).limit(_COMMON_LABEL).subquery()
+        for digest in digests
+    )
+    counts = select(*(select(func.count()).select_from(sample).scalar_subquery() for sample in samples))
+    with database.reading() as connection:
+        return [digest for _, digest in sorted(zip(connection.execute(counts).one(), digests, strict=True))]
 
 
 def _earlier_job_id(connection: Connection, submission: Submission) -> str | None:
@@ -205,7 +234,7 @@ def _insert(connection: Connection, submission: Submission) -> str:
     number = connection.execute(insert(jobs).returning(jobs.c.number), row).scalar_one()
     if texts := {text for key, value in submission.labels.items() for text in (key, f"{key}={value}")}:
         rows = [
-            {"job_number": number, "digest": _label_digest(text), "owner": submission.owner} for text in texts
+            {"job_number": number, "digest": label_digest(text), "owner": submission.owner} for text in texts
         ]
         connection.execute(insert(labels), rows)
     if submission.refines:
@@ -216,5 +245,5 @@ def _insert(connection: Connection, submission: Submission) -> str:
     return job_id
 
 
-def _label_digest(label: str) -> str:
+def label_digest(label: str) -> str:
     return hashlib.blake2b(label.encode(errors="surrogatepass"), digest_size=16).hexdigest()

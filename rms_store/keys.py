@@ -7,13 +7,14 @@ import hashlib
 import secrets
 from dataclasses import dataclass
 
-from sqlalchemy import exc, exists, insert, select, update
+from sqlalchemy import Executable, bindparam, exc, exists, insert, select, update
 
 from rms_store.database import Database, now
 from rms_store.tables import access_keys
 
 _COLUMNS = (access_keys.c.name, access_keys.c.admin, access_keys.c.created_at, access_keys.c.revoked_at)
 _IN_FORCE = access_keys.c.revoked_at.is_(None)
+_BY_DIGEST: Executable = select(*_COLUMNS).where(access_keys.c.digest == bindparam("digest"), _IN_FORCE)
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,7 @@ def list_keys(database: Database) -> list[Key]:
 
 def find_key(database: Database, secret: str) -> Key | None:
     with database.reading() as connection:
-        query = select(*_COLUMNS).where(access_keys.c.digest == _digest(secret), _IN_FORCE)
-        row = connection.execute(query).first()
+        row = connection.execute(_BY_DIGEST, {"digest": _digest(secret)}).first()
     return Key(*row) if row else None
 
 

@@ -17,9 +17,12 @@ class Overview:
     oldest_queued_seconds: float
 
 
-def count_live_slots(database: Database) -> int:
+def count_live_slots(database: Database, host: str | None = None) -> int:
+    """Of all workers, or of those on one host. A worker's id is its host's name, a slash and a token."""
     with database.reading() as connection:
         live = slots.c.seen_at > now(connection) - LEASE_SECONDS
+        if host is not None:
+            live &= slots.c.worker.startswith(f"{host}/", autoescape=True)
         return connection.execute(select(func.count()).where(live)).scalar_one()
 
 

@@ -71,10 +71,11 @@ def restart_stranded_jobs(database: Database, engine_version: str) -> list[str]:
             runs.c.engine_version != engine_version, ~alive
         )
         stranded = connection.execute(query).all()
-    return [job_id for number, wave, job_id in stranded if _restart(database, number, wave)]
+    return [job_id for number, wave, job_id in stranded if start_over(database, number, wave)]
 
 
-def _restart(database: Database, number: int, wave: int) -> bool:
+def start_over(database: Database, number: int, wave: int, *, as_retry: bool = False) -> bool:
+    """Drop all of a job's work but its document, unless it has left the given wave."""
     with database.writing() as connection:
         run = lock_run(connection, number)
         if run is None or run.wave != wave:
@@ -88,6 +89,7 @@ def _restart(database: Database, number: int, wave: int) -> bool:
             connection,
             run,
             engine_version=None,
+            retried=as_retry,
             stopping="cancelled" if run.stopping == "cancelled" else None,
             wave=wave + 1,
             wave_size=0,

@@ -24,6 +24,7 @@ class Run:
     engine_version: str | None
     uses_plugin: bool
     on_trial: bool
+    retried: bool
     stopping: str | None
     wave: int
     wave_size: int
@@ -49,7 +50,7 @@ def open_run(
     connection: Connection, number: int, owner: str, max_seconds: float, *, uses_plugin: bool
 ) -> None:
     zeros = dict.fromkeys(("wave", "wave_size", "chunks_done", "seconds", "counted_at", "next_turn"), 0)
-    row = {"job_number": number, "owner": owner, "max_seconds": max_seconds, **zeros}
+    row = {"job_number": number, "owner": owner, "max_seconds": max_seconds, "retried": False, **zeros}
     connection.execute(insert(runs), {**row, "uses_plugin": uses_plugin, "on_trial": uses_plugin})
     add_tasks(connection, number, [ADVANCE])
 

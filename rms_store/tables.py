@@ -145,6 +145,7 @@ runs = Table(
     Column("engine_version", Text),  # of the worker that began it
     Column("uses_plugin", Boolean, nullable=False),
     Column("on_trial", Boolean, nullable=False),  # may harm workers, so is given one at a time
+    Column("retried", Boolean, nullable=False),  # has started over once after a fault in the engine
     Column("stopping", Text),
     Column("wave", Integer, nullable=False),
     Column("wave_size", Integer, nullable=False),  # 0 until the plan has begun

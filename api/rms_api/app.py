@@ -1,6 +1,7 @@
 """Puts the API together, and serves it."""
 
 import socket
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -74,6 +75,9 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
+    sys.setswitchinterval(
+        0.001
+    )  # a read takes the interpreter's lock many times, each behind a job's parsing
     config = uvicorn.Config(
         create_app(settings),
         log_config=None,

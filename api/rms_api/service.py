@@ -1,5 +1,6 @@
 """What the routes of one API process share."""
 
+import gc
 import threading
 from contextlib import suppress
 
@@ -48,3 +49,5 @@ class Service:
 def _load_plan() -> None:
     """Cancelling needs the plan, and should not wait for its slow import."""
     import rms_engine.plan  # noqa: F401
+
+    gc.freeze()  # or each full collection walks all of Numba, and stalls every request

@@ -133,6 +133,7 @@ def upgrade() -> None:
         sa.Column("engine_version", sa.Text(), nullable=True),
         sa.Column("uses_plugin", sa.Boolean(), nullable=False),
         sa.Column("on_trial", sa.Boolean(), nullable=False),
+        sa.Column("retried", sa.Boolean(), nullable=False),
         sa.Column("stopping", sa.Text(), nullable=True),
         sa.Column("wave", sa.Integer(), nullable=False),
         sa.Column("wave_size", sa.Integer(), nullable=False),

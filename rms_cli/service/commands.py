@@ -1,6 +1,7 @@
 """`rms serve`, and the parts that it runs."""
 
 import os
+import socket
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,13 +42,21 @@ def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
         run_api(settings, listen(host, port))
 
 
-def worker(workers: Workers = None) -> None:
+def worker(
+    workers: Workers = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Start nothing. Fail unless this host has a warm worker.")
+    ] = False,
+) -> None:
     """Run worker processes, on RMS_DATABASE_URL and RMS_BROKER_URL."""
     with plain_failures():
-        _settings_of_a_part()
-        from rms_worker.main import run_worker
+        settings = _settings_of_a_part()
+        if check:
+            _require_warm_worker(settings.database_url)
+        else:
+            from rms_worker.main import run_worker
 
-        run_worker(workers or _cores())
+            run_worker(workers or _cores())
 
 
 def migrate(data: Data = None) -> None:
@@ -76,6 +85,17 @@ def _settings_of_a_part() -> "Settings":
     with closing(Database(settings.database_url)) as database:
         require_current(database)
     return settings
+
+
+def _require_warm_worker(url: str) -> None:
+    from rms_store.database import Database
+    from rms_store.overview import count_live_slots
+
+    with closing(Database(url)) as database:
+        processes = count_live_slots(database, socket.gethostname())
+    if not processes:
+        raise SetupError("No worker on this host is warm. If one was started, its log says why.")
+    typer.echo(f"Warm worker processes on this host: {processes}")
 
 
 def _cores() -> int:

@@ -15,7 +15,10 @@ Host = Annotated[
     str, typer.Option(help="The address to listen on. Other machines are served once a key exists.")
 ]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 picks a free one.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes.", show_default="one per core")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, envvar="RMS_WORKERS", help="Worker processes.", show_default="one per core"),
+]
 Data = Annotated[
     Path | None,
     typer.Option(

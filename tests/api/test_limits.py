@@ -24,8 +24,9 @@ JOB_OF_SIZE = {
     "max_expression_characters": lambda size: with_model(drift={"x": "-" + " " * (size - 2) + "x"}),
     "max_nesting": lambda size: with_model(drift={"x": "(" * size + "x" + ")" * size}),
     "max_substeps": lambda size: with_model(substeps=size),
+    "max_noises": lambda size: with_model(diffusion={"x": {f"w{index}": 1 for index in range(size)}}),
 }
-DEFAULTS = dict(zip(JOB_OF_SIZE, (200, 2_000, 20_000, 100, 1_000_000), strict=True))
+DEFAULTS = dict(zip(JOB_OF_SIZE, (200, 2_000, 20_000, 100, 1_000_000, 2_000), strict=True))
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,28 @@ def test_limits_on_a_job(tmp_path, limits):
             for route in ("/v1/jobs", "/v1/validate"):
                 answer = api.http.post(route, json=JOB_OF_SIZE[name](limit + 1))
                 assert_problem(answer, 422, "invalid_job", f"{limit:,}")
+
+
+def test_the_operators_limit_on_the_size_of_all_expressions(tmp_path):
+    with api_in_process(tmp_path, max_nodes=100) as api:
+        terms = 1
+        while (
+            answer := api.http.post("/v1/validate", json=with_model(drift={"x": "-x" * terms}))
+        ).is_success:
+            terms += 1
+            assert terms <= 100
+        assert terms > 45  # a term is a name and an operation
+        assert_problem(answer, 422, "invalid_job", "100")
+
+
+def test_limits_on_parameters(api):
+    for request, limit in (
+        (lambda size: api.http.get("/v1/jobs", params={"limit": size}), 1000),
+        (lambda size: api.http.get("/v1/jobs", params={"label": list(map(str, range(size)))}), 20),
+        (lambda size: api.http.post("/v1/jobs", json=QUICK, headers={"Idempotency-Key": "k" * size}), 255),
+    ):
+        assert request(limit).is_success
+        assert_problem(request(limit + 1), 422, "invalid_request", str(limit))
 
 
 @pytest.mark.parametrize(("settings", "limit"), [({}, 2**20), ({"max_body_bytes": 500}, 500)])

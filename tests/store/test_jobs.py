@@ -9,10 +9,12 @@ from rms_store.jobs import (
     PAGE_CHARACTERS,
     KeyReusedError,
     TooManyJobsError,
+    _rarest_first,
     changed_jobs,
     delete_ended_job,
     delete_old_jobs,
     find_job,
+    label_digest,
     list_jobs,
     read_diagnostics,
 )
@@ -81,7 +83,7 @@ def test_a_page_is_read_from_an_index_in_order(database, owner, status, with_lab
     event.listen(database.engine, "before_cursor_execute", note)
     list_jobs(database, owner, limit=50, status=status, with_labels=with_labels, before=1000)
     event.remove(database.engine, "before_cursor_execute", note)
-    statement, parameters = statements[0]
+    statement, parameters = statements[-2]  # the last one fetches the jobs that this one found
     with database.reading() as connection:
         steps = [
             row.detail for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", parameters)
@@ -89,6 +91,15 @@ def test_a_page_is_read_from_an_index_in_order(database, owner, status, with_lab
     assert not [step for step in steps if step.startswith(("SCAN", "USE TEMP"))]
     filters = {"owner": owner, "digest": with_labels and status != "failed"}
     assert all(f"{column}=?" in steps[0] for column, used in filters.items() if used)
+
+
+@pytest.mark.parametrize("with_labels", [["common", "rare"], ["rare", "common"]])
+def test_of_several_labels_the_rarest_is_walked(database, with_labels):
+    rare = submit(database, labels={"common": "", "rare": ""})
+    submit(database, labels={"common": ""})
+    digests = _rarest_first(database, "ann", [label_digest(label) for label in with_labels])
+    assert digests == [label_digest("rare"), label_digest("common")]
+    assert ids(list_jobs(database, "ann", limit=9, with_labels=with_labels).jobs) == [rare.id]
 
 
 def test_a_repeated_request_makes_one_job_even_at_once(database):

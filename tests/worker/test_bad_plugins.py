@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from tests.api.parts import QUICK
+from tests.api.parts import QUICK, numbers
 from tests.servers import running_server
 
 PLUGINS = """
@@ -67,5 +67,6 @@ def test_each_bad_plugin_fails_its_own_job_alone(tmp_path, installed):
             job = http.get(bad[name].headers["location"], headers=patient).json()
             assert job["status"] == "failed", server.log
             assert message in job["error"]["message"]
-        assert http.get(beside.headers["location"], headers=patient).json()["status"] == "succeeded"
-        assert http.post("/v1/jobs", json=QUICK, headers=patient).json()["status"] == "succeeded"
+        disturbed = http.get(beside.headers["location"], headers=patient).json()
+        undisturbed = http.post("/v1/jobs", json=QUICK, headers=patient).json()
+        assert numbers(disturbed["result"]) == numbers(undisturbed["result"])

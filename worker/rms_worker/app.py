@@ -71,6 +71,7 @@ class PoolProcess:
         self._runner = Runner(database, doorbell, slot)
         self._tasks_done = 0
         gc.freeze()  # or each full collection walks all of Numba, and stalls a wave
+        os.nice(settings.nice)  # so that the API answers promptly on a machine whose cores are all at work
         _register(database, slot)
 
     def work(self) -> None:

@@ -44,7 +44,7 @@ class _PromptConsumer(Consumer):  # type: ignore[misc]
 
 
 def run_worker(processes: int) -> NoReturn:
-    worker_id = f"{socket.gethostname()}-{secrets.token_hex(4)}"
+    worker_id = f"{socket.gethostname()}/{secrets.token_hex(4)}"
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"), **{WORKER_ID_VARIABLE: worker_id})
     database = Database(settings.database_url, durable=False)
     watchdog = Watchdog(database, worker_id, settings.max_plugin_seconds)
@@ -55,19 +55,19 @@ def run_worker(processes: int) -> NoReturn:
         with watching:
             watchdog.tick()
 
-    def leave(exit_code: int) -> NoReturn:
+    def leave(exit_code: int, cause: str) -> NoReturn:
         """A chunk is a moment's work and can be done again, so stopping waits for none."""
         watching.acquire(timeout=2)
         _end_children()
         with suppress(StoreError):
             watchdog.hand_back()
-        log.info("worker stopped", extra={"worker": worker_id})
+        log.info("worker stopped", extra={"worker": worker_id, "cause": cause})
         os._exit(exit_code)
 
     for name in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         if signal.getsignal(name) != signal.SIG_IGN:
-            signal.signal(name, lambda *_: leave(0))
-    signal.signal(CANNOT_START_SIGNAL, lambda *_: leave(1))
+            signal.signal(name, lambda number, _: leave(0, signal.Signals(number).name))
+    signal.signal(CANNOT_START_SIGNAL, lambda *_: leave(1, "a pool process cannot start"))
     for chore in (watch, sweeper.sweep):
         threading.Thread(target=_repeat, args=(chore,), daemon=True).start()
     log.info("worker starting", extra={"worker": worker_id, "processes": processes, "engine": ENGINE_VERSION})
@@ -82,7 +82,7 @@ def run_worker(processes: int) -> NoReturn:
         ).start()
     except Exception:
         log.exception("the worker failed")
-    leave(1)
+    leave(1, "its pool has ended")
 
 
 def _repeat(chore: Callable[[], None]) -> None:

@@ -12,6 +12,7 @@ from rms_engine.spec import NO_LIMITS, Job, parse_job
 from rms_engine.turn import Turn
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, StoreError
+from rms_store.recovery import start_over
 from rms_store.stopping import StopReason, record_stop, request_stop
 from rms_store.waves import Wave, read_document, read_wave
 
@@ -58,9 +59,25 @@ def stop_job(database: Database, number: int, job_id: str, reason: StopReason) -
     except JobGoneError:
         return
     except Exception as failure:
-        status = record_stop(database, wave.run, None, job_error(failure, job_id))
+        error = job_error(failure, job_id)
+        if wave.run.stopping != "cancelled" and retry_afresh(database, wave, error, job_id):
+            return
+        status = record_stop(database, wave.run, None, error)
     if status:
         log.info("job ended", extra={"job": job_id, "status": status, "stopped_by": wave.run.stopping})
+
+
+def retry_afresh(database: Database, wave: Wave, error: dict[str, str], job_id: str) -> bool:
+    """Start the job over from its document if stored work may be what the engine stumbled on.
+
+    Damaged bytes can raise anything, so every unexplained failure counts. A fault that is the engine's own
+    comes back, and then fails the job.
+    """
+    if error["code"] != "internal_error" or wave.state is None or wave.run.retried:
+        return False
+    if start_over(database, wave.run.job_number, wave.run.wave, as_retry=True):
+        log.warning("job starts over: the engine failed on its stored work", extra={"job": job_id})
+    return True
 
 
 def job_error(failure: BaseException, job_id: str) -> dict[str, str]:

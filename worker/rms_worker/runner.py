@@ -15,7 +15,7 @@ from rms_store.slots import Slot
 from rms_store.waves import read_wave, record_failure, record_outcome, record_turn
 from rms_worker.doorbell import Doorbell
 from rms_worker.job_cache import JobCache
-from rms_worker.planning import JobGoneError, job_error, next_turn, stop_job
+from rms_worker.planning import JobGoneError, job_error, next_turn, retry_afresh, stop_job
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,8 @@ class Runner:
             )
         except (Exception, SystemExit) as failure:
             error = job_error(failure, lease.job_id)
-            if record_failure(self._database, lease, error):
+            retried = retry_afresh(self._database, wave, error, lease.job_id)
+            if not retried and record_failure(self._database, lease, error):
                 log.info("job ended", extra={**facts, "status": "failed", "code": error["code"]})
             return
         self._made_work = accepted and len(turn.chunks) > 0

@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     keep_days: PositiveFloat | None = None
     max_plugin_seconds: PositiveFloat = 60.0
     max_process_mb: PositiveInt = 400
+    nice: int = Field(default=5, ge=0, le=19)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
