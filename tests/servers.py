@@ -82,12 +82,13 @@ class Server:
 
 
 @contextmanager
-def running_server(data_dir, workers=2, env=None, arguments=(), port=0):
-    """`rms serve`, once it has said that it is up. It is stopped as by Ctrl-C."""
+def running_server(data_dir, workers=2, env=None, arguments=(), port=0, launcher=()):
+    """`rms serve`, once it has said that it is up. It is stopped as by Ctrl-C. A `launcher` must exec it."""
     data_dir = Path(data_dir)
     data_dir.mkdir(parents=True, exist_ok=True)
     log_path = data_dir / f"serve-{uuid.uuid4().hex[:6]}.log"
     command = [
+        *launcher,
         *RMS,
         "serve",
         "--port",
@@ -125,15 +126,16 @@ def stop(process, how=signal.SIGTERM):
 
 
 class Broker:
-    """Valkey on a private socket. It forgets everything when it stops."""
+    """Valkey on a private socket, and on a loopback port if given one. It saves nothing."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, port=0):
         self.socket_path = Path(folder) / "socket"
-        self.url = f"redis+socket://{self.socket_path}"
+        self.url = f"redis://127.0.0.1:{port}/0" if port else f"redis+socket://{self.socket_path}"
+        self._command = [*broker_command(self.socket_path), "--bind", "127.0.0.1", "--port", str(port)]
 
     def start(self):
         self.socket_path.unlink(missing_ok=True)
-        self.process = subprocess.Popen(broker_command(self.socket_path), stdout=subprocess.DEVNULL)
+        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
         wait_until(self.socket_path.exists, what="the broker")
 
     def stop(self):
@@ -141,9 +143,9 @@ class Broker:
 
 
 @contextmanager
-def running_broker():
+def running_broker(port=0):
     with tempfile.TemporaryDirectory(prefix="rms-test-", dir="/tmp") as folder:
-        broker = Broker(folder)
+        broker = Broker(folder, port)
         broker.start()
         try:
             yield broker
@@ -154,19 +156,20 @@ def running_broker():
 class Postgres:
     """A cluster of its own. PostgreSQL refuses to run as root, so root runs it as `nobody`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, options):
         self.folder = Path(folder)
+        self._options = options
         self.port = free_port()
-        self._binaries = _postgres_binaries()
+        self.binaries = _postgres_binaries()
         self._as_user = {"cwd": folder}
         if os.geteuid() == 0:
             nobody = pwd.getpwnam("nobody")
             os.chown(folder, nobody.pw_uid, nobody.pw_gid)
             self._as_user |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-            if not self._binaries.is_relative_to("/usr"):  # it may lie where only root can read
-                self._binaries = _copy_installation(self._binaries, self.folder)
+            if not self.binaries.is_relative_to("/usr"):  # it may lie where only root can read
+                self.binaries = _copy_installation(self.binaries, self.folder)
         initdb = [
-            self._binaries / "initdb",
+            self.binaries / "initdb",
             "-D",
             "data",
             "-U",
@@ -184,10 +187,10 @@ class Postgres:
             f"--port={self.port}",
             "--listen_addresses=127.0.0.1",
             "--unix_socket_directories=",
-            "--fsync=off",
+            *self._options,
         ]
         with (self.folder / "log").open("ab") as log:
-            command = [self._binaries / "postgres", "-D", "data", *options]
+            command = [self.binaries / "postgres", "-D", "data", *options]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, **self._as_user)
         wait_until(self._answers, what="PostgreSQL")
 
@@ -213,9 +216,9 @@ class Postgres:
 
 
 @contextmanager
-def running_postgres():
+def running_postgres(options=("--fsync=off",)):
     with tempfile.TemporaryDirectory(prefix="rms-test-", dir="/tmp") as folder:
-        postgres = Postgres(folder)
+        postgres = Postgres(folder, options)
         postgres.start()
         try:
             yield postgres
