@@ -1,0 +1,85 @@
+"""Stored work that the engine cannot read costs a job its progress, and nothing else."""
+
+import pytest
+from sqlalchemy import func, update
+
+from rms_store.tables import chunks, plan_states, runs
+from rms_worker.sweeper import Sweeper
+from tests.api.parts import ENDLESS, QUICK, api_in_process, numbers
+from tests.store.parts import backdate
+
+DAMAGE = {
+    "emptied": lambda column: b"",
+    "overwritten": lambda column: b"\xff" * 64,
+    "cut short": lambda column: func.substr(column, 1, 40),
+}
+
+
+@pytest.fixture
+def api(tmp_path):
+    with api_in_process(tmp_path) as running:
+        yield running
+
+
+def damage(api, column, how="overwritten"):
+    """Returns how many values there were to damage."""
+    change = update(column.table).where(column.is_not(None)).values({column: DAMAGE[how](column)})
+    with api.database.writing() as connection:
+        return connection.execute(change).rowcount
+
+
+def in_its_main_stage(api, job=QUICK):
+    address = api.submit(job)
+    api.work_until(address, lambda job: job["progress"]["stage"] == "estimating")
+    return address
+
+
+def undisturbed(api, job=QUICK):
+    address = api.submit(job)
+    api.work()
+    return numbers(api.read(address)["result"])
+
+
+@pytest.mark.parametrize("how", DAMAGE)
+@pytest.mark.parametrize("column", [plan_states.c.state, chunks.c.input, chunks.c.outcome], ids=str)
+def test_a_job_starts_over_from_its_document(api, column, how):
+    address = in_its_main_stage(api)
+    while not damage(api, column, how):
+        assert api.runner.step()
+    api.work()
+    assert numbers(api.read(address)["result"]) == undisturbed(api)
+
+
+def test_refining_a_damaged_job_starts_afresh(api):
+    address = api.submit()
+    api.work()
+    damage(api, plan_states.c.state)
+    stop = {"relative_error": 0.03}
+    refined = api.http.post(f"{address}/refine", json={"stop": stop}).headers["location"]
+    api.work()
+    assert numbers(api.read(refined)["result"]) == undisturbed(api, {**QUICK, "stop": stop})
+
+
+def test_a_damaged_job_can_be_cancelled_and_one_out_of_time_starts_over(api):
+    cancelled = in_its_main_stage(api, ENDLESS)
+    damage(api, plan_states.c.state)
+    assert api.http.post(f"{cancelled}/cancel").json()["status"] == "cancelled"
+
+    late = in_its_main_stage(api)
+    damage(api, plan_states.c.state)
+    backdate(api.database, runs.c.seconds, -3600)
+    Sweeper(api.database, api.doorbell, None).sweep()
+    api.work()
+    assert numbers(api.read(late)["result"]) == undisturbed(api)
+
+
+def test_a_fault_of_the_engines_own_fails_the_job_at_the_second_try(api, monkeypatch):
+    tries = []
+
+    def faulty(job, chunk):
+        tries.append(chunk)
+        raise ZeroDivisionError
+
+    monkeypatch.setattr("rms_engine.plan.run_chunk", faulty)
+    job = api.work_until(api.submit(), lambda job: job["finished_at"] or len(tries) > 2)
+    assert (job["error"]["code"], len(tries)) == ("internal_error", 2)
