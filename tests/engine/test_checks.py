@@ -159,7 +159,7 @@ def test_a_rare_change_of_regime_is_counted_or_warned_of():
     if result["verdict"] == "trusted":
         assert_agrees(result["estimate"], result["relative_error"], 0.5e-7 + exact.normal_tail(6))
     else:
-        assert warning_codes(result) & {"rare_branch_may_linger", "unseen_branch", "settles_elsewhere"}
+        assert warning_codes(result) & {"unseen_branch", "settles_elsewhere"}
 
 
 def test_a_stage_one_shorter_than_the_models_memory():
