@@ -12,7 +12,7 @@ from sqlalchemy import select
 from rms_client import Client
 from rms_engine.version import ENGINE_VERSION
 from rms_store.recovery import release_task
-from rms_store.tables import runs
+from rms_store.tables import runs, slots
 from rms_worker.doorbell import queue_name
 from tests.api.parts import QUICK, numbers
 from tests.cluster import family, kill_all, running_cluster
@@ -91,6 +91,12 @@ def worker_of(cluster, caught):
     return worker
 
 
+def any_process_is_busy(cluster):
+    pids = [process.pid for process in cluster.pool()]
+    with cluster.database.reading() as connection:
+        return any(connection.scalars(select(slots.c.busy).where(slots.c.pid.in_(pids))))
+
+
 def assert_recovers(cluster, client, caught):
     """A busy process needs no bell, so it takes a second job to show that idle ones hear it again."""
     caught.assert_resumes(cluster.database)
@@ -126,9 +132,15 @@ def test_a_worker_is_killed_and_the_other_takes_over(cluster, client, caught):
 
 
 def test_the_broker_is_killed_and_a_job_accepted_meanwhile_runs_later(cluster, client, caught):
+    """Every worker is full when the broker goes, so it learns of that only from a failed acknowledgement."""
+    beside = client.submit(QUICK)
+    with redis.Redis.from_url(cluster.broker.url) as broker:
+        wait_until(lambda: broker.hlen("unacked") >= WORKERS, what="each worker to take a ring")
     cluster.broker.stop()
     thaw(cluster.pool())
     assert_undisturbed(caught.job)
+    beside.wait(PATIENCE_SECONDS)
+    wait_until(lambda: not any_process_is_busy(cluster))
     accepted = client.submit(JOB)
     cluster.broker.start()
     wait_until(lambda: accepted.refresh().status != "queued", RESUME_SECONDS, "the accepted job to start")

@@ -35,7 +35,10 @@ app.conf.update(
     # With these, a worker takes a ring only for an idle process, and a killed process passes its ring on.
     task_acks_late=True,
     task_reject_on_worker_lost=True,
-    worker_prefetch_multiplier=1,
+    worker_disable_prefetch=True,
+    # No limit by count of unacknowledged rings: one that the broker died under would count for ever, and a
+    # worker that is at its limit neither listens nor reconnects.
+    worker_prefetch_multiplier=0,
     worker_enable_prefetch_count_reduction=False,
     worker_cancel_long_running_tasks_on_connection_loss=False,
     worker_enable_remote_control=False,
