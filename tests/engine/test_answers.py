@@ -223,7 +223,12 @@ def test_a_probability_below_1e_300_is_said_to_be_so():
 @pytest.mark.parametrize("problem", [COUNTER, PURE_DEATH], ids=["counter", "pure_death"])
 def test_jumps_that_come_just_before_the_deadline_are_not_lost(problem, seed):
     """A normal forecast makes them look far rarer than they are. Whether it wins depends on the seed."""
-    assert_accurate(problem.job(0.02, seed), problem.truth)
+    assert_accurate(problem.job(0.02, seed, stop={"max_steps": 1e8}), problem.truth)
+
+
+def test_large_draws_that_come_just_before_the_deadline_are_not_lost():
+    problem = Problem(chain("x + c", c="poisson(0.2)"), at_time("x >= 15", 10), float)
+    assert_accurate(problem.job(0.005, stop={"max_steps": 1e8}), stats.poisson.sf(14, 2))
 
 
 @pytest.mark.parametrize(
