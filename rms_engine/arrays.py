@@ -17,4 +17,8 @@ def resample(weights: Floats, count: int, rng: np.random.Generator) -> Indices:
     """Systematic resampling: `count` indices, each as often as its weight asks to within one."""
     edges = np.cumsum(weights / weights.max())
     points = (np.arange(count) + rng.random()) * (edges[-1] / count)
-    return np.minimum(np.searchsorted(edges, points, side="right"), len(weights) - 1).astype(np.int64)
+    return np.asarray(np.searchsorted(edges[:-1], points, side="right"), np.int64)
+
+
+def sums_by(group: Indices, values: Floats, groups: int) -> Floats:
+    return np.bincount(group, values, groups).astype(np.float64)

@@ -15,9 +15,9 @@ def check(evidence: Evidence) -> Doubt | None:
     if probe is None:
         return None
     seen = Ratio.of(replicas.rare, replicas.time)
-    missed = probe.through_rare - seen.value / UNIT
+    missed = min(probe.through_rare - seen.value / UNIT, 1 - summary.estimate)
     noise = math.hypot(probe.error, seen.value / UNIT * (seen.relative_error or 0.0))
-    matters = summary.estimate * min(summary.cautious_error, 1.0)
+    matters = summary.estimate * min(max(summary.cautious_error, 1e-4), 1.0)
     is_clear = missed > max(3.5 * noise, matters)
     # Scores are never negative, so by Markov's inequality even one root is seldom many times too high.
     is_large = missed > 2 * matters and probe.through_rare > _TIMES_TOO_HIGH * seen.value / UNIT

@@ -13,7 +13,7 @@ from rms_engine.estimators.warm_up import Bulk
 from rms_engine.importance.function import Importance, Scored
 from rms_engine.importance.ways import OneWay, Ways, ways_in
 from rms_engine.schemes.window import STEERED_FLOOR, Window
-from rms_engine.spec.job import Method
+from rms_engine.spec.job import JumpModel, Method
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import STATE
 
@@ -66,8 +66,9 @@ class Piloting:
         paces = (
             self.method.scheme == "window" and self.method.recurrence is None and self.method.levels is None
         )
-        pilot: Pilot
-        (pilot,) = yield from self.ledger.run("pilot", [self.first_task(importance, paces)], 0.5, steps)
+        pilot: Pilot = (
+            yield from self.ledger.run("pilot", [self.first_task(importance, paces)], 0.5, steps)
+        )[0]
         ways = range(len(ways_in(self.ledger.simulator)))
         is_automatic = (
             isinstance(importance, Scored) and self.method.importance == "auto" and self.method.levels is None
@@ -82,7 +83,9 @@ class Piloting:
         if not ramps:
             return pilot
         joined = Ways(importance, list(ramps), list(ramps.values()))
-        (better,) = yield from self.ledger.run("pilot", [self.first_task(joined, paces)], 0.5, 2 * steps)
+        better: Pilot = (
+            yield from self.ledger.run("pilot", [self.first_task(joined, paces)], 0.5, 2 * steps)
+        )[0]
         return better if better.ramp else pilot
 
     def courses(self, pilot: Pilot) -> list[Course]:
@@ -106,11 +109,14 @@ class Piloting:
             rare_lines="spared" if pilot.course.sampling.boost else "ordinary",
         )
         plain = pilot.course.but(scheme=window)
-        if not (
-            self.method.scheme == "window"
-            and self.method.steering == "auto"
-            and simulator.dynamics.steered_noises
-        ):
+        if not self._may_steer(pilot):
             return [plain]
         steered = plain.sampled(steered=True).but(scheme=replace(window, floor=STEERED_FLOOR))
         return [steered] if self.ledger.is_short_of_steps else [plain, steered]
+
+    def _may_steer(self, pilot: Pilot) -> bool:
+        """In a network, steering by an imperfect V gives a tail too heavy for a trial to see, and little gain."""
+        simulator = self.ledger.simulator
+        is_network = isinstance(simulator.job.model, JumpModel) and len(simulator.relevant) > 1
+        is_allowed = self.method.scheme == "window" and self.method.steering == "auto"
+        return is_allowed and simulator.dynamics.steered_noises > 0 and (pilot.is_steep or not is_network)

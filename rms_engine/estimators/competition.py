@@ -27,7 +27,6 @@ _PAYBACK = 4
 _FITTING_ROUNDS = 4
 _LONGEST_CLIMB_WORK = 3e10
 _FEWEST_STEPS = 1.5e5  # for a trial: fewer would save no time that anyone could notice
-_STEEP = 0.03  # a level this hard to pass may lie behind a rare branch
 _TOO_EASY = 2e-5  # probability × squared error, above which plain paths would soon be enough
 _DEADLINE_FORECAST_STEPS = 2e6
 
@@ -95,7 +94,7 @@ class Competition:
         )
 
     def _may_boost(self, pilot: Pilot) -> bool:
-        is_steep = pilot.obstacle == "stalled" or pilot.hardest < _STEEP
+        is_steep = pilot.obstacle == "stalled" or pilot.is_steep
         return is_steep and self._piloting.method.scheme == "window" and self._simulator.dynamics.has_branches
 
     def _may_fit(self, pilot: Pilot) -> bool:

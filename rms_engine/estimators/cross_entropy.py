@@ -3,10 +3,10 @@
 Splitting supplies those paths at once, with the right weights, so no sequence of ever higher levels is needed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
@@ -57,20 +57,28 @@ class CrossEntropy(Task):
 
         values = np.array([simulator.job.model.parameters[name] for name in names])
         # First by factors, which can cross many orders of magnitude, then by sums, which can change a sign.
-        for by_factors in (True, False):
-            start, scale = values, np.where(values, np.abs(values), 1.0)
-
-            def moved(
-                change: Floats, start: Floats = start, scale: Floats = scale, by_factors: bool = by_factors
-            ) -> Floats:
-                return start * np.exp(change.clip(-200, 200)) if by_factors else start + scale * change
-
-            with np.errstate(all="ignore"):
-                best = minimize(
-                    lambda change, moved=moved: loss(moved(change)) + _RIDGE * change @ change,
-                    np.zeros(len(names)),
-                    method="Powell",
-                    options={"maxfev": _MOST_EVALUATIONS, "xtol": 1e-3, "ftol": 1e-7},
-                )
-            values = moved(best.x) if loss(moved(best.x)) < loss(start) else start
+        for move in (_scaled, _shifted):
+            values = _improved(loss, values, move)
         return dict(zip(names, values.tolist(), strict=True))
+
+
+def _scaled(values: Floats, change: Floats) -> Floats:
+    return np.asarray(values * np.exp(change.clip(-200, 200)))
+
+
+def _shifted(values: Floats, change: Floats) -> Floats:
+    return np.asarray(values + change * np.where(values, np.abs(values), 1.0))
+
+
+def _improved(
+    loss: Callable[[Floats], float], values: Floats, move: Callable[[Floats, Floats], Floats]
+) -> Floats:
+    from scipy.optimize import minimize  # 25 MB that most workers never need
+
+    best = minimize(
+        lambda change: loss(move(values, change)) + _RIDGE * change @ change,
+        np.zeros(len(values)),
+        method="Powell",
+        options={"maxfev": _MOST_EVALUATIONS, "xtol": 1e-3, "ftol": 1e-7},
+    )
+    return min(values, move(values, best.x), key=loss)

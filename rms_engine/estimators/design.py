@@ -94,7 +94,7 @@ def _begun(ledger: Ledger, bulk: Bulk, course: Course, costs: Costs, pilot: Pilo
 
 
 def _plain(ledger: Ledger, bulk: Bulk, failed: Pilot | None, probes: bool = False) -> Script[Design]:
-    obstacle = failed and (failed.obstacle or "out_of_steps")
+    obstacle = (failed.obstacle or "out_of_steps") if failed else None
     if ledger.simulator.is_steady:
         variance = 0.1 * bulk.memory / max(bulk.event_fraction, 1e-4)  # low, so that the first wave is small
         costs = Costs(Stage(1.0, bulk.step_work, variance), Stage())

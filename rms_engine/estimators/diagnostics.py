@@ -143,7 +143,7 @@ def _efficiency(
         )
         steps_per_cycle = (counts.walk_steps - counts.burn_in_steps) / counts.crossings
         plain_cost = steps_per_cycle * visit / time_in_event * (1 - chance)
-        basis = "Steps per cycle × E[R²] / E[R]², for the time R in the event during a cycle, as if cycles were independent."
+        basis = "Steps per cycle × E[R²] / E[R]², for a cycle's time R in the event, as if cycles were independent."
     else:
         path_steps = pilot.stage_steps[0] if pilot and pilot.stage_steps else counts.tree_steps / counts.roots
         plain_cost, basis = path_steps * (1 - chance) / chance, "Steps per path × (1 − p) / p."

@@ -15,7 +15,7 @@ from rms_engine.errors import EstimationError
 from rms_engine.estimators.task import Simulation, walk_for
 from rms_engine.expressions.calculus import at_least, where
 from rms_engine.importance.ramp import Ramp
-from rms_engine.native.program import Tunable
+from rms_engine.native.program import Assign, Tunable
 from rms_engine.walkers import driver, rows
 from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
@@ -28,6 +28,7 @@ _LANES = 64
 TRIALS, FEW_TRIALS = 256, 80
 _MOST_NUMBERS = 2**21
 _SUCCESSES_PER_TRIAL = 0.09
+_STEEP = 0.03
 _PASSING = 0.25
 _MOST_STAGES = 1500
 _HOPELESS_FALL = 12.0  # in V, below the level that a trial started from
@@ -62,6 +63,11 @@ class Pilot:
     climbing_steps: list[float] = field(
         default_factory=list
     )  # at each level, that a success takes for one unit of V
+
+    @property
+    def is_steep(self) -> bool:
+        """A level this hard to pass lies behind a rare branch."""
+        return self.hardest < _STEEP
 
 
 @stored
@@ -155,7 +161,7 @@ class Climb(Simulation):
             else -np.inf
         )
         counts = is_alive | (rows.score > 0)
-        rule = {
+        rule: Assign = {
             rows.note: counts & (rows.importance > rows.mark),
             rows.child_mark: rows.mark,
             rows.mark: at_least(rows.importance, rows.mark),
@@ -315,8 +321,8 @@ class Pace(Simulation):
         squares = {
             stride: float(np.square(change[ages == stride]).mean())
             for stride in _STRIDES
-            if stride == 1 or (stride <= longest and np.count_nonzero(ages == stride) > len(self.entries) / 2)
-        }
+            if stride <= max(1, longest) and np.count_nonzero(ages == stride) > len(self.entries) / 2
+        } or {1: 0.0}
         kernels = self.kernels(lab)
         step_work = kernels.advance.kernel.step_work
         look_work = kernels.walker_work - step_work + kernels.gauge.work / 2 + _RULE_WORK

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from rms_engine.arrays import Floats, norm
+from rms_engine.arrays import Floats, norm, sums_by
 from rms_engine.codec import stored
 from rms_engine.estimators.samples import Samples, sample_paths, validate_origins
 from rms_engine.estimators.tally import Counts, Replicas, Tally, largest_of
@@ -99,7 +99,8 @@ class StageOne(Simulation):
     def harvest(self, lab: Lab, forest: Forest) -> "StageTwo | Tally":
         order, journal = self.order, forest.journal
         time, scores = (
-            np.bincount(forest.roots.group, column) for column in (forest.roots.clock, forest.roots.score)
+            sums_by(forest.roots.group, column, order.replicas)
+            for column in (forest.roots.clock, forest.roots.score)
         )
         counts = Counts(
             walk_steps=forest.count(driver.STEPS),
@@ -176,7 +177,7 @@ class StageTwo(Task):
         scale = weight * walked.crossings / np.maximum(roots, 1)
         shares = forest.roots.score[:launched] * scale[group]
         rare_shares = forest.roots.rare_score[:launched] * scale[group]
-        scores = np.bincount(group, shares, order.replicas).astype(np.float64)
+        scores = sums_by(group, shares, order.replicas)
         counts = replace(
             walked.counts,
             replicas=order.replicas,
@@ -200,7 +201,7 @@ class StageTwo(Task):
             crossings=weight * walked.crossings,
             early_crossings=weight * walked.early_crossings,
             score=scores,
-            rare=np.bincount(group, rare_shares, order.replicas).astype(np.float64),
+            rare=sums_by(group, rare_shares, order.replicas),
             steps=np.full(order.replicas, (counts.walk_steps + counts.tree_steps) / order.replicas),
             flux=forest.tallies.flux * scale[:, None],
             tail=forest.tallies.tail * (scale * self.course.stride)[:, None],

@@ -19,11 +19,13 @@ from rms_engine.walkers.simulator import Simulator
 
 _ENDED_EARLY = Doubt(
     "ended_in_pilot",
-    "The job ended before any replica had finished, so there is at most a pilot's rough figure. Allow more steps or time.",
+    "The job ended before any replica had finished, so there is at most a pilot's rough figure."
+    " Allow more steps or time.",
 )
 _TOO_SMALL = Doubt(
     "below_smallest_probability",
-    f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated. Ask about a nearer event.",
+    f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated."
+    " Ask about a nearer event.",
 )
 
 

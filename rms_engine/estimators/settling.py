@@ -18,14 +18,13 @@ def burn_in(ledger: Ledger, bulk: Bulk) -> int:
 
 def settle(ledger: Ledger) -> Script[Bulk]:
     simulator = ledger.simulator
-    bulk: Bulk
     if not simulator.is_steady:
         if len(simulator.comparisons) == 1 or ledger.method.kind == "monte_carlo":
             return Bulk.unseen(simulator)
-        (bulk,) = yield from ledger.run("warm_up", [Glance()], share=0.1)
-        return bulk
+        glanced: Bulk = (yield from ledger.run("warm_up", [Glance()], share=0.1))[0]
+        return glanced
     lanes = FEW_LANES if ledger.is_short_of_steps else LANES
-    (bulk,) = yield from ledger.run("warm_up", [WarmUp(states=simulator.start[None], lanes=lanes)])
+    bulk: Bulk = (yield from ledger.run("warm_up", [WarmUp(states=simulator.start[None], lanes=lanes)]))[0]
     found = Homecoming()
     if simulator.dynamics.can_be_heated and bulk.restless is None and not bulk.absorbed:
         (found,) = yield from ledger.run("warm_up", [Heat(bulk=bulk)], share=0.2)

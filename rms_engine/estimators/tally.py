@@ -114,6 +114,7 @@ def added(tallies: list[Tally]) -> Tally:
 
 
 def largest_of(shares: Floats) -> Floats:
+    shares = shares[shares > 0]
     if len(shares) > LARGEST_KEPT:
         shares = np.partition(shares, -LARGEST_KEPT)[-LARGEST_KEPT:]
-    return np.sort(shares[shares > 0])[::-1]
+    return np.sort(shares)[::-1]

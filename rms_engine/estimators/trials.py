@@ -19,11 +19,11 @@ from rms_engine.schemes.window import Window
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import STATE, UNIT
 
-MOST_ROOTS = 2**19
+MOST_ROOTS = 2**18
 CROSSING_VARIANCE = 2.0  # a first guess: cycle lengths vary about as much as they are long
 
 _LANES = 32
-_NOTED_NUMBERS = 2e6
+_NOTED_NUMBERS = 1.2e6
 _WELL_SEEN = 40
 
 

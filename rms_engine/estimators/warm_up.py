@@ -31,7 +31,10 @@ _ALWAYS_ALLOWED_STEPS = 2e7
 @stored
 @dataclass(frozen=True)
 class Bulk:
-    """Where the model usually is. `home` is the least and the greatest state seen. `restless` names what had not settled when the warm-up gave up."""
+    """Where the model usually is. `home` is the least and the greatest state seen.
+
+    `restless` names what had not settled when the warm-up gave up.
+    """
 
     pool: Floats
     distance: Distance

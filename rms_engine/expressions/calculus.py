@@ -33,6 +33,11 @@ def log(value: Term) -> Node:
     return apply("log", value)
 
 
+def exponential_from(uniform: Node) -> Node:
+    """A standard exponential draw from a uniform one."""
+    return -apply("log_of_uniform", uniform)
+
+
 def floor(value: Term) -> Node:
     return apply("floor", value)
 

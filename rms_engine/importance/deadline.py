@@ -12,7 +12,7 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation
-from rms_engine.expressions.calculus import lookup, total, where
+from rms_engine.expressions.calculus import absolute, lookup, total, where
 from rms_engine.expressions.tree import Node, Time, apply
 from rms_engine.importance.forecast import features_of
 from rms_engine.importance.function import Scored
@@ -40,6 +40,8 @@ _STIFFNESS = (
 class DeadlineForecast(Scored):
     """At each knot of time left, `means[comparison, knot]` forecasts a margin from the features, with the constant
     last, and `variances[comparison, knot]` is its error. Both are straight between knots, as a random walk's are.
+
+    A margin that moves in `leaps` has a heavier tail than its variance says. Bernstein's bound allows for that.
     """
 
     name = "forecast"
@@ -47,6 +49,7 @@ class DeadlineForecast(Scored):
     knots: Floats
     means: Floats
     variances: Floats
+    leaps: Floats
 
     def scores(self, simulator: Simulator) -> Scores:
         left = Tunable(float(self.knots[-1])) - Time()
@@ -61,11 +64,12 @@ class DeadlineForecast(Scored):
             )
 
         features: list[Node | float] = [*features_of(simulator), 1.0]
-        z_scores = [
-            total(at_this_time(column) * feature for column, feature in zip(means.T, features, strict=True))
-            / apply("sqrt", at_this_time(variances))
-            for means, variances in zip(self.means, self.variances, strict=True)
-        ]
+        z_scores = []
+        for means, variances, leap in zip(self.means, self.variances, self.leaps, strict=True):
+            mean = total(
+                at_this_time(column) * feature for column, feature in zip(means.T, features, strict=True)
+            )
+            z_scores.append(mean / apply("sqrt", at_this_time(variances) + absolute(mean) * Tunable(leap)))
         scores = [dict(zip(simulator.comparisons, z_scores, strict=True))]
         if simulator.job.query.kind == "hitting":  # which may also come long before the deadline
             spreads = zip(simulator.comparisons, np.sqrt(self.variances[:, -1]), strict=True)
@@ -140,15 +144,18 @@ def _regress(knots: Floats, left: Floats, features: Floats, outcomes: Floats) ->
         cross[span] += design[inside].T @ (outcomes[inside] - usual)
     fit = np.linalg.solve(gram, cross).reshape(len(knots), width, -1)
     forecasts = np.einsum("nw,nwc->nc", design, np.concatenate([fit[segment], fit[segment + 1]], axis=1))
-    squares = np.square(outcomes - usual - forecasts)
+    errors = outcomes - usual - forecasts
+    squares = np.square(errors)
     if not np.all(squares.mean(axis=0) > 0):
         return None
     # Each knot takes the errors around it, with one made-up sample so that none is empty or zero.
     hats = np.array([np.interp(left, knots, unit) for unit in np.eye(len(knots))])
     variances = (hats @ squares + 0.1 * squares.mean(axis=0)) / (hats.sum(axis=1)[:, None] + 0.1)
     variances[0] = 0.1 * variances[1]
+    standard = squares / (hats.T @ variances)
+    leaps = np.maximum((errors * standard).sum(axis=0) / standard.sum(axis=0) / 3, 0)
     slopes = fit[:, :-1] / scale[:, None]
     constants = fit[:, -1] + usual - np.einsum("f,kfc->kc", centre, slopes)
     return DeadlineForecast(
-        knots, np.concatenate([slopes, constants[:, None]], axis=1).transpose(2, 0, 1), variances.T
+        knots, np.concatenate([slopes, constants[:, None]], axis=1).transpose(2, 0, 1), variances.T, leaps
     )

@@ -7,7 +7,6 @@ the log of, so a Poisson regression finds V. The regressor is a small net.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
@@ -102,6 +101,8 @@ class _Regression:
         self._targets = targets
 
     def solve(self, old_value: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        from scipy.optimize import minimize  # 25 MB that most workers never need
+
         width = len(self._inputs)
         hidden = rng.normal(0, 0.4 / np.sqrt(width - 1), (_UNITS, width))
         hidden[:, -1] = np.linspace(-0.8, 0.8, _UNITS)

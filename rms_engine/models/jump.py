@@ -15,6 +15,7 @@ from rms_engine.expressions.calculus import (
     at_least,
     clipped,
     equal,
+    exponential_from,
     floor,
     is_finite,
     log,
@@ -54,12 +55,10 @@ class Jump(Dynamics):
         speed = sums[-1]
         target = Uniform() * speed
         below = [target < partial for partial in sums]
-        duration, waited = (
-            where(speed > 0, 1 / (speed if rates is self._rates else total(self._rates)), ONE),
-            ZERO,
-        )
+        duration = where(speed > 0, 1 / (speed if rates is self._rates else total(self._rates)), ONE)
+        waited: Node = ZERO
         if self.horizon is not None:
-            duration, left = -log(Uniform()) / speed, Tunable(self.horizon) - rows.clock
+            duration, left = exponential_from(Uniform()) / speed, Tunable(self.horizon) - rows.clock
             duration = where(speed > 0, duration, math.inf)
             in_time = duration < left
             below, waited = [passed & in_time for passed in below], where(in_time, duration, left)

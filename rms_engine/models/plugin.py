@@ -70,7 +70,7 @@ class _PluginKernel(Kernel):
             if (walkers, pitch) != self._place:
                 size = (rows.STATE + 2 * len(self._model.state)) * pitch
                 self._place = walkers, pitch
-                self._walkers = np.frombuffer((ctypes.c_double * size).from_address(walkers)).reshape(
+                self._walkers = np.ctypeslib.as_array((ctypes.c_double * size).from_address(walkers)).reshape(
                     -1, pitch
                 )
             block, rng = self._walkers[:, start:stop], generator_of(source)

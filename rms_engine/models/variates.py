@@ -14,6 +14,7 @@ from rms_engine.expressions.calculus import (
     at_most,
     clipped,
     exp,
+    exponential_from,
     is_finite,
     log,
     total,
@@ -68,7 +69,7 @@ class Variates:
         return draw
 
     def exponential(self) -> Node:
-        return self._stretched(self.heated(-log(self.uniform()), _HOTTEST_EXPONENTIAL), ONE)
+        return self._stretched(self.heated(exponential_from(self.uniform()), _HOTTEST_EXPONENTIAL), ONE)
 
     def gamma(self, shape: Node) -> Node:
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.

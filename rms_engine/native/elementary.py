@@ -68,6 +68,11 @@ def log_of_normal_number(x: Vector, terms: int = 10) -> Vector:
     return whole * math.log(2) + ratio * _series(ratio * ratio, [2 / (2 * k + 1) for k in range(terms)])
 
 
+def log_of_uniform(x: Vector) -> Vector:
+    """For a draw from (0, 1), which needs no special cases and only ten digits."""
+    return log_of_normal_number(x, terms=6)
+
+
 def log(x: Vector) -> Vector:
     x = x.writer.real(x)
     tiny = x.compare("olt", 2.0**-1000)

@@ -29,7 +29,10 @@ def _intrinsic(name: str) -> Callable[..., Vector]:
     return lambda first, *others: first.call(name, *others)
 
 
-_ELEMENTARY = {name: getattr(elementary, name) for name in ("exp", "quick_exp", "log", "sin", "cos", "tanh")}
+_ELEMENTARY = {
+    name: getattr(elementary, name)
+    for name in ("exp", "quick_exp", "log", "log_of_uniform", "sin", "cos", "tanh")
+}
 _MOST_WRITTEN_OUT = 64  # each takes some sixty instructions, and LLVM's time grows faster than their number
 
 _OPERATIONS: dict[str, Callable[..., Vector]] = {

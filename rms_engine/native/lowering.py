@@ -52,7 +52,7 @@ _FOLDS: dict[str, Callable[..., Any]] = {
 _PLAIN_WORK = 0.035
 _WORK = {
     **dict.fromkeys(("literal", "constant", "cell"), 0.0),
-    **dict.fromkeys(("div", "sqrt", "mod", "uniform", "quick_exp"), 0.45),
+    **dict.fromkeys(("div", "sqrt", "mod", "uniform", "quick_exp", "log_of_uniform"), 0.45),
     **dict.fromkeys(("exp", "log"), 0.8),
     **dict.fromkeys(("normal", "sin", "cos", "tanh"), 1.2),
     **dict.fromkeys(("pow", "log10", "tan", "lgamma", "gamma", "poisson"), 20.0),

@@ -45,8 +45,8 @@ class Picked(Node):
     """True in the one pass of `Repeat` over the caller's steps that the caller picked."""
 
 
-Assign = Mapping[Row | Local, Node]
-"""All right-hand sides are computed before any target changes."""
+Assign = Mapping[Any, Node]
+"""From rows and locals to their new values. All right-hand sides are computed before any target changes."""
 
 
 @dataclass(frozen=True)

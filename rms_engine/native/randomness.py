@@ -125,7 +125,7 @@ def _uniform(writer: Writer, state: list[str]) -> Vector:
 
 def _box_muller(for_radius: Vector, for_angle: Vector) -> tuple[Vector, Vector]:
     """Short series, which are good to 1e-8."""
-    radius = (elementary.log_of_normal_number(for_radius, terms=6) * -2.0).call("sqrt")
+    radius = (elementary.log_of_uniform(for_radius) * -2.0).call("sqrt")
     sine, cosine = elementary.sine_and_cosine(for_angle * (math.pi / 2) - math.pi / 4, terms=5)
     for _ in range(2):  # from a quarter of the circle to all of it
         sine, cosine = (sine + sine) * cosine, cosine * cosine - sine * sine

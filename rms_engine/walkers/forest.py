@@ -61,7 +61,7 @@ class Forest:
             np.zeros(count),
         )
         tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.course.tail_step else 0))
-        tallies = Tallies(np.zeros((groups, bands)), *np.zeros((3, bands)), tail)
+        tallies = Tallies(np.zeros((groups, bands)), np.zeros(bands), np.zeros(bands), np.zeros(bands), tail)
         nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
         return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
 

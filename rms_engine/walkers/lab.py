@@ -33,4 +33,4 @@ class Lab:
 
     @property
     def work_until_next_look(self) -> int:
-        return int(CHUNK_WORK / 100 if self._is_timed else max(1, _PAUSE_WORK - self.work))
+        return int(CHUNK_WORK / 25 if self._is_timed else max(1, _PAUSE_WORK - self.work))

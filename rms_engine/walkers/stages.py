@@ -29,6 +29,11 @@ class Relay:
     tail: Floats | float = 0.0
     rare_score: float = 0.0
 
+    @property
+    def decided(self) -> Indices:
+        """The trials that got to the next level, or to the event before it."""
+        return np.union1d(self.successes, np.flatnonzero(self.scores))
+
 
 @stored
 @dataclass
@@ -72,7 +77,7 @@ class Stages:
                 continue
             made = len(relay.scores)
             picks = scheme.further_trials(
-                len(relay.entrances), self.effort, made, relay.successes, is_last, lab.rng
+                len(relay.entrances), self.effort, made, relay.decided, is_last, lab.rng
             )
             entries, numbers = relay.entrances[picks], made + np.arange(len(picks))
             relay.scores = np.append(relay.scores, np.zeros(len(picks)))
@@ -111,7 +116,7 @@ class Stages:
     def _close_stage(self, scheme: FixedEffort) -> None:
         for group, relay in enumerate(self.relays):
             if made := len(relay.scores):
-                counted = scheme.trials_that_count(self.effort, made, relay.successes)
+                counted = scheme.trials_that_count(self.effort, made, relay.decided)
                 order = np.argsort(np.concatenate([exits[:, rows.NODE] for exits in relay.exits]))
                 exits = np.concatenate(relay.exits)[order][relay.successes < counted]
                 self.whole.roots.score[group] += relay.mass * relay.scores[:counted].mean()
