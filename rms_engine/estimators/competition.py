@@ -21,9 +21,13 @@ from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
 from rms_engine.importance.fitted import FIT_WORK, Fit
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Importance, UsersImportance
+from rms_engine.schemes.window import Window
 from rms_engine.spec.job import Method
+from rms_engine.walkers.course import Course
 
 _PAYBACK = 4
+_CORRECTIONS = 3
+_MISSED_HEIGHT = 2.0
 _FITTING_ROUNDS = 4
 _LONGEST_CLIMB_WORK = 3e10
 _FEWEST_STEPS = 1.5e5  # for a trial: fewer would save no time that anyone could notice
@@ -178,12 +182,18 @@ class Competition:
         allowance = max(allowance, _FEWEST_STEPS * min(1.0, 20 / bulk.step_work))
         keeps: Literal["states"] | None = "states" if self._may_fit(pilot) else None
         trials = yield from try_out(ledger, bulk, pilot, self._piloting.courses(pilot), allowance, keeps)
-        # Trees outgrow their trial when the pilot missed a way up, which the trial has now measured.
-        outgrown = [
-            trial for trial in trials if not trial.tally.complete and trial.estimate > 3 * pilot.estimate
-        ]
-        if outgrown:
-            trials += yield from try_out(
-                ledger, bulk, pilot, list(map(corrected, outgrown)), allowance, keeps
-            )
+        # A trial that finds a way up which the pilot missed has split far too much, and is run again on its own ramp.
+        for index in range(len(trials)):
+            for _ in range(_CORRECTIONS):
+                course = corrected(trials[index])
+                if _height(course) > _height(trials[index].course) - _MISSED_HEIGHT:
+                    break
+                trials[index : index + 1] = (
+                    yield from try_out(ledger, bulk, pilot, [course], allowance, keeps)
+                ) or [trials[index]]
         return trials
+
+
+def _height(course: Course) -> float:
+    assert isinstance(course.scheme, Window)
+    return course.scheme.ramp.height

@@ -114,7 +114,8 @@ class Variates:
         if shift := self._shift():
             favoured = chance * exp(shift)
             # Neither side may vanish: V can be wrong, and 1 − used must not round to 0.
-            used = clipped(favoured / (1 - chance + favoured), 0.02 * chance, 1 - 0.02 * (1 - chance))
+            most = where(chance < RARE_BRANCH, 0.2, 1 - 0.02 * (1 - chance))
+            used = clipped(favoured / (1 - chance + favoured), 0.02 * chance, most)
         if self._sampling.boost:
             used = where((chance > 0) & (chance < 1), used + self._share * (0.5 - used), used)
         heads = Uniform() < used
