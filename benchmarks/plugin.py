@@ -1,26 +1,28 @@
 """The share of a plugin job's time that is spent outside the plugin."""
 
+import math
 import time
 
 import numpy as np
 
-from benchmarks import problems
 from benchmarks.harness import measure, options, print_table, seconds_each, under
 from rms_engine.models.plugin import BlackBox
 
 STEP_SECONDS = 100e-9
+SPREADS = 5.2  # a probability of 1e-7
 
 
 class Autoregression:
     """A NumPy plugin that is made as slow as wanted by idle passes over its states, and times itself."""
 
-    def __init__(self, passes):
+    def __init__(self, passes, coefficient=0.8):
+        self.coefficient = coefficient
         self.state = {"x": 0.0}
         self.passes, self.seconds, self.steps = passes, 0.0, 0
 
     def step(self, states, parameters, rng):
         began = time.process_time()
-        following = 0.8 * states + rng.standard_normal(states.shape)
+        following = self.coefficient * states + rng.standard_normal(states.shape)
         for _ in range(self.passes):
             np.sin(following)
         self.seconds += time.process_time() - began
@@ -35,23 +37,31 @@ def step_seconds(passes):
     return seconds_each(lambda: sum(len(plugin.step(states, {}, rng)) for _ in range(100)), 5)
 
 
-def rows(errors):
+def rows(error):
     bare = step_seconds(0)
     passes = round((STEP_SECONDS - bare) / ((step_seconds(10) - bare) / 10))
-    problem = problems.autoregression(1e-7)
-    query = {"type": "steady_state", "event": f"x >= {problem.job['model']['parameters']['u']}"}
-    for error in errors:
-        plugin = Autoregression(passes)
-        run = measure({"model": plugin, "query": query}, relative_error=error, max_seconds=20)
+    for coefficient in (0.99, 0.8):
+        query = {"type": "steady_state", "event": f"x >= {SPREADS / math.sqrt(1 - coefficient**2)}"}
+        plugin = Autoregression(passes, coefficient)
+        run = measure({"model": plugin, "query": query}, relative_error=error, max_seconds=10)
         outside = 100 * (1 - plugin.seconds / run.seconds)
-        yield [f"{run.error:.2%}", run.seconds, plugin.seconds / plugin.steps * 1e9, *under(outside, 25, "%")]
+        inside = plugin.seconds / plugin.steps * 1e9
+        yield [f"{coefficient}", f"{run.error:.2%}", run.seconds, inside, *under(outside, 25, "%")]
 
 
 def main():
     print_table(
         "A plugin job: an AR(1) chain at 1e-7",
-        ["error", "core-seconds", "ns per step in the plugin", "time outside it", "target", ""],
-        rows([0.1] if options(__doc__).quick else [0.05, 0.02]),
+        [
+            "coefficient",
+            "error",
+            "core-seconds",
+            "ns per step in the plugin",
+            "time outside it",
+            "target",
+            "",
+        ],
+        rows(0.1 if options(__doc__).quick else 0.02),
         "The first job also compiles the kernels around the plugin.",
     )
 
