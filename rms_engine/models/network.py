@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from rms_engine.arrays import Floats
-from rms_engine.expressions.calculus import ONE, equal, is_finite, log, total, where
+from rms_engine.expressions.calculus import ONE, equal, exponential_from, is_finite, total, where
 from rms_engine.expressions.tree import Node, Number, Time, walk
 from rms_engine.models import network_jumps
 from rms_engine.models.dynamics import Sampling, Step, Tilt
@@ -84,7 +84,7 @@ class Network(Jump):
         speed, duration, taken = map(self.spare_row, (SPEED, DURATION, RATE_TAKEN))
         timing: list[Node] = [ONE, Number(math.inf)]
         if self.horizon is not None:
-            timing = [-log(Uniform()), Tunable(self.horizon) - rows.clock]
+            timing = [exponential_from(Uniform()), Tunable(self.horizon) - rows.clock]
         catch_up, jump = network_jumps.compiled()
         tables, alive = machine.tables, equal(rows.status, rows.ALIVE)
         shared = (machine.slots, machine.layout, tables.code, tables.starts)
