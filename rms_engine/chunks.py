@@ -1,5 +1,6 @@
 """Running one chunk: a task, its stream of random numbers, and what it has spent."""
 
+import ctypes
 import threading
 import time
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from rms_engine.walkers.simulator import Simulator
 
 _SIMULATORS_KEPT = 6
 
+_libc = ctypes.CDLL(None)
 _simulators: dict[int, Simulator] = {}
 _one_at_a_time = threading.Lock()
 
@@ -60,8 +62,15 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
     current.randomness = None if current.is_done else randomness.save()
     current.steps += lab.steps
     current.work += lab.work
+    _return_memory()
     current.cpu_seconds += time.process_time() - began
     return encode(current)
+
+
+def _return_memory() -> None:
+    """glibc keeps what a large journal or compilation has freed, and a worker would only ever grow."""
+    if trim := getattr(_libc, "malloc_trim", None):
+        trim(0)
 
 
 @cache

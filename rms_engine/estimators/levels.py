@@ -28,7 +28,9 @@ def level_scheme(method: Method, pilot: Pilot, ramp: Ramp, is_steady: bool) -> S
     if method.scheme == "subsolution":
         own = None if not isinstance(method.importance, str) else ramp
         factor = given if isinstance(given, float | int) else _SUBSOLUTION_FACTOR
-        return Subsolution(levels, factor=float(factor), base=float(ramp.knots[0]), ramp=own)
+        return Subsolution(
+            levels, factor=float(factor), base=float(ramp.knots[0]), top=float(ramp.knots[-1]), ramp=own
+        )
     # Balanced growth: each factor makes up for the chance of having reached its level from the one before.
     factors = (
         np.exp(np.diff(ramp.at(levels), prepend=0.0))

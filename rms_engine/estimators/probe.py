@@ -17,7 +17,7 @@ from rms_engine.schemes.window import Window
 from rms_engine.walkers.course import Course
 from rms_engine.walkers.rows import UNIT
 
-_SHARE_OF_JOB = 0.015
+_SHARE_OF_JOB = 0.006
 _LEAST_WORK, _MOST_WORK = 1e7, 2e9
 _CORRECTIONS = 3
 _BOLD_BOOST = 0.6

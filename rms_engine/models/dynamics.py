@@ -59,6 +59,7 @@ class Step:
     log_ratio: Node | None = None
     rare: Node | None = None
     absorbed: Node | None = None
+    late: Node | None = None  # known sooner than the clock would tell, which the next step need not wait for
     blind: Node | None = None  # the tilt rules out something that the model allows
     outcome: Sequence[Node] = ()
     requirements: Sequence[Requirement] = field(default_factory=tuple)

@@ -57,10 +57,11 @@ class Jump(Dynamics):
         below = [target < partial for partial in sums]
         duration = where(speed > 0, 1 / (speed if rates is self._rates else total(self._rates)), ONE)
         waited: Node = ZERO
+        late = None
         if self.horizon is not None:
-            duration, left = exponential_from(Uniform()) / speed, Tunable(self.horizon) - rows.clock
-            duration = where(speed > 0, duration, math.inf)
-            in_time = duration < left
+            draw, left = exponential_from(Uniform()), Tunable(self.horizon) - rows.clock
+            duration, in_time = draw / speed, draw < left * speed
+            late = ~in_time
             below, waited = [passed & in_time for passed in below], where(in_time, duration, left)
         chosen = [below[0], *(this & ~last for last, this in itertools.pairwise(below))]
         following: dict[str, Node] = {}
@@ -85,7 +86,8 @@ class Jump(Dynamics):
             duration,
             log_ratio,
             rare,
-            absorbed=speed <= 0,
+            absorbed=None if late else speed <= 0,
+            late=late,
             blind=blind,
             outcome=[_pick([Tunable(index) for index in range(len(rates))], chosen, -1), waited],
             requirements=self._requirements(own_law if tilt else self._rates, speed),

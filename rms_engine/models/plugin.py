@@ -44,7 +44,7 @@ class BlackBox(Dynamics):
 
 
 class _PluginKernel(Kernel):
-    call_work = 15_000.0
+    call_work = 5_000.0
 
     def __init__(
         self,
@@ -57,7 +57,8 @@ class _PluginKernel(Kernel):
         self._model = model
         self._parameters = MappingProxyType(model.parameters)
         self._opening, self._step, self._closing = Kernel(opening), Kernel(step), Kernel(closing)
-        self.step_work = 60.0 + 10 * len(model.state)  # a guess: its real cost is known only to the clock
+        # A low guess: its real cost is known only to the clock, and large tasks keep the batches full.
+        self.step_work = 12.0 + 6 * len(model.state)
         self._callback = KernelFunction(self._round)
         self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         self._place = (0, 0)

@@ -2,7 +2,6 @@
 
 import ctypes
 import threading
-import weakref
 
 import llvmlite.binding as llvm
 from numpy.random import _generator
@@ -33,7 +32,7 @@ class MachineCode:
                 opt=2 if len(ir) < _LARGEST_OPTIMISED else 0,
                 jit=True,
             )
-            # LLVM never frees a context's constants, so each function has a context that ends with it.
+            # LLVM never frees a context's constants, so each function has a context of its own.
             context = llvm.create_context()
             module = llvm.parse_assembly(ir, context)
             module.triple = machine.triple
@@ -47,9 +46,8 @@ class MachineCode:
             engine = llvm.create_mcjit_compiler(module, machine)
             engine.finalize_object()
             self.address: int = engine.get_function_address(name)
-        weakref.finalize(self, _release, engine, context).atexit = False
-
-
-def _release(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
-    engine.close()
-    context.close()
+            # The machine code stays with the engine. The IR is many times its size, and no longer needed.
+            engine.remove_module(module)
+            module.close()
+            context.close()
+        self._engine = engine

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import at_least, floor
+from rms_engine.expressions.calculus import at_least, at_most, floor
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.ramp import Ramp
 from rms_engine.native.program import Assign, Tunable
@@ -23,6 +23,7 @@ class Subsolution(Scheme):
 
     factor: float
     base: float
+    top: float = math.inf  # a walker that goes on past the event must not be split for ever
     ramp: Ramp | None = None
 
     overgrowth_remedy = (
@@ -35,7 +36,11 @@ class Subsolution(Scheme):
         return max(200_000, 300 * len(self.levels) ** 2)
 
     def value(self, importance: Node, event: Node) -> Node:
-        height = self.ramp.tree(importance) if self.ramp else importance - Tunable(self.base)
+        height = (
+            self.ramp.tree(importance)
+            if self.ramp
+            else at_most(importance, Tunable(self.top)) - Tunable(self.base)
+        )
         spacing = max(math.log(self.factor), 1e-9)
         return floor(at_least(height, 0) * Tunable(1 / spacing) + 1e-9) * Tunable(spacing)
 

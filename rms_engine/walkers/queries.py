@@ -90,18 +90,19 @@ class EndsInEvent(Scoring):
 
     def __init__(self, query: Query, step: Step, horizon: float | None) -> None:
         super().__init__(query, step)
-        self._horizon = None if horizon is None else Tunable(horizon)
+        self._late = None if horizon is None else rows.clock >= Tunable(horizon)
 
     def _end_if(self, *reasons: Node | None) -> Node:
         hit = self._query.event if self._query.kind == "hitting" else None
-        late = rows.clock >= self._horizon if self._horizon else None
-        return where(is_alive & any_of(filter(None, (hit, late, *reasons))), rows.ENDED, rows.status)
+        return where(is_alive & any_of(filter(None, (hit, *reasons))), rows.ENDED, rows.status)
 
     def opening(self) -> Assign:
-        return {rows.status: self._end_if()}
+        return {rows.status: self._end_if(self._late)}
 
     def after_step(self, moved: Node, duration: Node, absorbed: Node) -> Assign:
-        return {rows.status: self._end_if(self._query.before, absorbed)}
+        return {
+            rows.status: self._end_if(self._query.before, absorbed, None if self._step.late else self._late)
+        }
 
     def closing(self) -> Assign:
         scores, weight = equal(rows.status, rows.ENDED) & self._query.event, lifted_weight

@@ -136,7 +136,7 @@ class Simulator:
         move: Assign = {
             **self._move(step),
             duration: step.duration,
-            absorbed: step.absorbed or ZERO,
+            absorbed: step.late or step.absorbed or ZERO,
             substep: substep + 1,
             **{dynamics.spare_row(index): node for index, node in enumerate(memory)},
         }
