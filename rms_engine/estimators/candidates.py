@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rms_engine.estimators.climb import FEW_TRIALS, TRIALS, Climb
+from rms_engine.estimators.cycles import FindCycles
 from rms_engine.estimators.ledger import Ledger, Script
-from rms_engine.estimators.pilot import FEW_TRIALS, TRIALS, Climb, FindCycles, Pilot
+from rms_engine.estimators.pilot import Pilot
 from rms_engine.estimators.probe import boosted
 from rms_engine.estimators.task import Task
 from rms_engine.estimators.warm_up import Bulk
