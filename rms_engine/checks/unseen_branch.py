@@ -18,10 +18,11 @@ def check(evidence: Evidence) -> Doubt | None:
     missed = min(probe.through_rare - seen.value / UNIT, 1 - summary.estimate)
     noise = math.hypot(probe.error, seen.value / UNIT * (seen.relative_error or 0.0))
     matters = summary.estimate * min(max(summary.cautious_error, 1e-4), 1.0)
-    is_clear = missed > max(3.5 * noise, matters)
+    is_clear = missed > 3.5 * noise
     # Scores are never negative, so by Markov's inequality even one root is seldom many times too high.
-    is_large = missed > 2 * matters and probe.through_rare > _TIMES_TOO_HIGH * seen.value / UNIT
-    if not (is_clear or is_large):
+    is_large = probe.through_rare > _TIMES_TOO_HIGH * seen.value / UNIT
+    # Any short run lacks its share of the rare outcomes, and the interval already reaches that far up.
+    if missed < 2 * matters or not (is_clear or is_large):
         return None
     remedy = (
         "Ask about the time after that branch with a job of its own, starting from the state that it leads to."
