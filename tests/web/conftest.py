@@ -92,3 +92,15 @@ def submit(server):
         for job in submitted:
             with suppress(ClientError):  # it may have been deleted
                 job.cancel()
+
+
+@pytest.fixture
+def show(page, server, submit):
+    """Submits a job and opens its page."""
+
+    def show(document):
+        job = submit(document)
+        page.goto(f"{server.url}/#/jobs/{job.id}")
+        return job
+
+    return show

@@ -1,6 +1,7 @@
 """Reads a page as its user would."""
 
 import re
+from itertools import pairwise
 
 from playwright.sync_api import expect
 
@@ -15,8 +16,13 @@ def numbers_in(text):
     return [float(word) for word in re.findall(r"-?\d+(?:\.\d+)?(?:e-?\d+)?", plain)]
 
 
+def wait_for_all_of_the_job(page):
+    """The downloads come last, after the final plots."""
+    expect(page.get_by_role("heading", name="Download")).to_be_visible()
+
+
 def shown_estimate(page):
-    return numbers_in(page.locator(".answer .figure").inner_text())[0]
+    return numbers_in(page.locator(".headline").inner_text())[0]
 
 
 def plot(page, name):
@@ -46,12 +52,26 @@ def assert_drawn(page, names):
         assert name == "independence" or axis_label(page, name, "y"), name  # its bars have names
         for axis in "xy":
             assert len(set(ticks(page, name, axis))) == len(ticks(page, name, axis)) >= 2, (name, axis)
+        boxes = [
+            tick.bounding_box() for tick in drawing.locator("[aria-label='x-axis tick label'] text").all()
+        ]
+        assert all(left["x"] + left["width"] < right["x"] for left, right in pairwise(boxes)), name
         assert len(page.locator(f"[data-plot={name}] figcaption").inner_text()) > 40, name
 
 
 def assert_fits_a_phone(page):
     page.set_viewport_size({"width": 340, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def assert_usable_by_keyboard(page):
+    """Tab reaches every control in the view, and shows where it is."""
+    controls = page.locator("main :is(a, button, input, select, summary, textarea):visible").all()
+    page.locator("main").focus()
+    for control in controls:
+        page.keyboard.press("Tab")
+        expect(control).to_be_focused()
+        expect(control).to_have_css("outline-style", "solid")
 
 
 def download(page, label):

@@ -1,11 +1,20 @@
 import json
+import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
 from rms_client import Client
 from tests.jobs import QUEUE, SDE, changed
-from tests.web.reading import assert_drawn, assert_fits_a_phone, numbers_in, shown_estimate
+from tests.web.reading import (
+    assert_drawn,
+    assert_fits_a_phone,
+    assert_usable_by_keyboard,
+    numbers_in,
+    shown_estimate,
+    wait_for_all_of_the_job,
+)
 
 ALL_PLOTS = ("convergence", "tail", "paths", "levels", "replicas", "independence", "origins")
 
@@ -13,7 +22,7 @@ ALL_PLOTS = ("convergence", "tail", "paths", "levels", "replicas", "independence
 @pytest.fixture
 def editor(page, server):
     page.goto(f"{server.url}/#/new")
-    expect(page.locator("#verdict")).to_have_text("Ready to run.")
+    expect(page.locator("#problems")).to_have_text("Ready to run.")
     return page.get_by_label("The job, as JSON")
 
 
@@ -33,7 +42,10 @@ def test_from_an_example_to_a_drawn_result_by_keyboard(page, server, editor):
     assert shown_estimate(page) == pytest.approx(result["estimate"], rel=1e-3, abs=0)
     interval = numbers_in(page.locator(".interval span").inner_text())
     assert interval == pytest.approx(result["interval"], rel=1e-3, abs=0)
+    expect(page.locator(".headline")).to_contain_text("standard error")
     assert_drawn(page, ALL_PLOTS)
+    wait_for_all_of_the_job(page)
+    assert_usable_by_keyboard(page)
     assert_fits_a_phone(page)
 
 
@@ -49,7 +61,7 @@ def test_errors_are_shown_at_their_place_while_typing(page, editor, watch):
         ('{"name": "😀",\n "seed": 1, "x": "😀", oops}', "Line 2", "oops"),
     ]:
         editor.fill(text)
-        place = page.locator("#verdict").get_by_role("button", name=field)
+        place = page.locator("#problems").get_by_role("button", name=field)
         expect(place).to_be_visible()
         assert page.locator("mark").all_text_contents() == [marked]
         expect(editor).to_have_attribute("aria-invalid", "true")
@@ -60,7 +72,7 @@ def test_errors_are_shown_at_their_place_while_typing(page, editor, watch):
 
     editor.press("Control+Enter")
     editor.fill(json.dumps(SDE))
-    expect(page.locator("#verdict")).to_have_text("Ready to run.")
+    expect(page.locator("#problems")).to_have_text("Ready to run.")
     assert page.url.endswith("#/new")
     assert page.locator("mark").count() == 0
     assert_fits_a_phone(page)
@@ -83,12 +95,28 @@ def test_typed_text_survives_a_reload_an_example_and_a_file(page, editor):
         expect(editor).to_have_value(text)
 
 
+def test_an_edited_example_can_be_chosen_afresh(page, editor):
+    chooser = page.get_by_label("Start from an example")
+    expect(chooser).to_have_value("ou")
+    editor.press("Space")
+    expect(chooser).to_have_value("")
+    assert_usable_by_keyboard(page)
+
+
+def test_the_reference_gives_each_law_the_manuals_arguments(page, editor):
+    manual = (Path(__file__).parents[2] / "docs/jobs.md").read_text()
+    laws = re.findall(r"^\| `(\w+\(.*?\))` \|", manual, re.MULTILINE)
+    lines = page.locator("details", has=page.get_by_text("Noise", exact=True)).locator("dl > div")
+    assert "exponential(rate)" in laws
+    assert [text.partition(")")[0] + ")" for text in lines.all_text_contents()] == laws
+
+
 def test_a_lost_answer_does_not_make_a_second_job(page, server, editor, watch):
     watch.expect_failed_requests("ERR_FAILED")
     page.route("**/v1/jobs", lambda route: (route.fetch(), route.abort()), times=1)
     editor.fill(json.dumps(QUEUE | {"labels": {"page": "lost answer"}}))
     page.get_by_role("button", name="Run").click()
-    expect(page.locator("#verdict")).to_contain_text("does not answer")
+    expect(page.locator("#problems")).to_contain_text("does not answer")
     page.get_by_role("button", name="Run").click()
     expect(page.locator(".answer")).to_be_visible()
     with Client(server.url) as client:

@@ -92,7 +92,7 @@ def test_a_coverage_study_against_a_wrong_truth(page, rms):
     assert rms("report", "study.json").code == 0
     open_report(page, "study.html")
 
-    expect(page.locator(".answer .figure")).to_have_text("0%")
+    expect(page.locator(".headline")).to_have_text("0%")
     expect(page.locator(".meaning")).to_contain_text("Too low.")
     expect(page.locator("tbody tr")).to_have_count(4)
     assert_drawn(page, ["runs", "coverage"])

@@ -7,21 +7,23 @@ from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
+from rms_api.web.files import STATIC
 from rms_api.web.policy import DOCS_POLICY, PAGE_POLICY
-from rms_api.web.report import STATIC
 
-# Always revalidated, so that an upgrade never mixes old modules with new ones.
-_HEADERS = {
-    "Cache-Control": "no-cache",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "same-origin",
-}
+
+def _headers(policy: str) -> dict[str, str]:
+    return {
+        "Cache-Control": "no-cache",  # so that an upgrade never mixes old modules with new ones
+        "Content-Security-Policy": policy,
+        "Referrer-Policy": "same-origin",
+        "X-Content-Type-Options": "nosniff",
+    }
 
 
 class _Files(StaticFiles):
     def file_response(self, *arguments: Any, **options: Any) -> Response:
         response = super().file_response(*arguments, **options)
-        response.headers.update({**_HEADERS, "Content-Security-Policy": PAGE_POLICY})
+        response.headers.update(_headers(PAGE_POLICY))
         return response
 
 
@@ -30,14 +32,10 @@ def install(app: FastAPI) -> None:
 
     @app.get("/", include_in_schema=False)
     def page() -> Response:
-        return FileResponse(
-            STATIC / "index.html", headers={**_HEADERS, "Content-Security-Policy": PAGE_POLICY}
-        )
+        return FileResponse(STATIC / "index.html", headers=_headers(PAGE_POLICY))
 
     @app.get("/docs", include_in_schema=False)
     def docs() -> Response:
-        return FileResponse(
-            STATIC / "docs.html", headers={**_HEADERS, "Content-Security-Policy": DOCS_POLICY}
-        )
+        return FileResponse(STATIC / "docs.html", headers=_headers(DOCS_POLICY))
 
     app.mount("/static", _Files(directory=STATIC))

@@ -12,10 +12,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from rms_api.web.files import STATIC
 from rms_api.web.policy import report_policy
 from rms_engine.result import summary
-
-STATIC = Path(__file__).resolve().parent / "static"
 
 _LIBRARIES = ("vendor/d3/d3.min.js", "vendor/plot/plot.umd.min.js")
 _STYLES = ("css/base.css", "css/results.css")
@@ -78,12 +77,8 @@ def _command(subject: Mapping[str, Any]) -> str:
             values = ",".join(repr(row["value"]) for row in subject["rows"])
             words = ["sweep", "job.json", f"--parameter={subject['parameter']}", f"--values={values}"]
         case "coverage":
-            words = [
-                "coverage",
-                "job.json",
-                f"--truth={subject['truth']!r}",
-                f"--runs={len(subject['runs'])}",
-            ]
+            truth, runs = subject["truth"], len(subject["runs"])
+            words = ["coverage", "job.json", f"--truth={truth!r}", f"--runs={runs}"]
         case _:
             words = ["run", "job.json"]
     return shlex.join(["rms", *words])

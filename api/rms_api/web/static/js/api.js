@@ -19,7 +19,7 @@ export class Refused extends Error {
   }
 }
 
-export class Unreachable extends Error {
+class Unreachable extends Error {
   constructor() {
     super("The server does not answer. Try again in a moment.");
   }
@@ -53,7 +53,7 @@ export async function request(path, { signal, headers, key, ...options } = {}) {
   throw refusal;
 }
 
-export async function requestJson(path, options = {}) {
+async function requestJson(path, options = {}) {
   const response = await request(path, options);
   return response.json().catch(() => Promise.reject(lost(options.signal)));
 }
@@ -74,7 +74,7 @@ export async function persist(attempt, signal) {
 
 export async function pause(milliseconds, signal) {
   await new Promise((resolve) => setTimeout(resolve, milliseconds));
-  signal.throwIfAborted();
+  signal?.throwIfAborted();
 }
 
 /** A tab that nobody looks at asks for nothing. */

@@ -38,6 +38,12 @@ export function facts(pairs) {
 
 export const card = (title, ...children) => element("section.card", element("h2", title), children);
 
+/** Stands where there is nothing to show. `link` is `[text, address]`, the way on from there. */
+export function emptyCard(headingTag, title, explanation, link) {
+  const way = link && element("a.button", { href: link[1] }, link[0]);
+  return element("section.card.empty", element(headingTag, title), element("p", explanation), way);
+}
+
 /** `tone` is "warning" or "error". */
 export function notice(tone, title, { message, code }) {
   return element(
@@ -48,19 +54,13 @@ export function notice(tone, title, { message, code }) {
   );
 }
 
-export function table(caption, headings, rows) {
-  const head = element(
-    "tr",
-    headings.map((heading) => element("th", { scope: "col" }, heading)),
-  );
-  const body = rows.map((cells) =>
-    element(
-      "tr",
-      cells.map((cell) => element("td", cell)),
-    ),
-  );
-  const scrolls = { tabindex: 0, role: "region", "aria-label": caption };
-  return element("div.scrolls", scrolls, element("table", element("thead", head), element("tbody", body)));
+/** Each of `columns` is a heading, and a function that gives a row's cell. */
+export function table(caption, columns, rows) {
+  const head = columns.map(([heading]) => element("th", { scope: "col" }, heading));
+  const cells = (row) => columns.map(([, cellOf]) => element("td", cellOf(row)));
+  const body = rows.map((row) => element("tr", cells(row)));
+  const whole = element("table", element("thead", element("tr", head)), element("tbody", body));
+  return element("div.scrolls", { tabindex: 0, role: "region", "aria-label": caption }, whole);
 }
 
 export function saveFile(name, blob) {

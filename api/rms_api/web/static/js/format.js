@@ -1,6 +1,4 @@
-// Numbers, times and jobs as text. Probabilities go down to 1e-300, so digits never come from arithmetic.
-
-const LINE_WIDTH = 80;
+// Numbers and times as text. Probabilities go down to 1e-300, so digits never come from arithmetic.
 
 export const superscript = (exponent) =>
   String(exponent).replace(/./g, (c) => (c === "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c]));
@@ -35,13 +33,20 @@ export function digitsFor(relativeError) {
   return relativeError ? Math.min(12, Math.max(2, 1 - exponentOf(relativeError / 3))) : 3;
 }
 
+export const withError = (text, relativeError) =>
+  relativeError == null ? text : `${text} ±\u00a0${percent(relativeError)}`;
+
+/** A job may leave its confidence out, or write it as an expression that only the server can work out. */
+export const intervalName = (confidence) =>
+  isNaN(confidence ?? 0) ? "interval" : `${percent(confidence ?? 0.95, 10)} interval`;
+
 export const range = ([low, high], digits) => `${number(low, digits)} to ${number(high, digits)}`;
 
 /** For anything with an estimate: a result, a job's progress, a row of a study. */
 export function shortAnswer({ estimate, relative_error: error, verdict, interval }) {
-  if (verdict === "bound_only") return interval[1] < 1 ? `below ${upperBound(interval[1])}` : "no bound";
+  if (verdict === "bound_only") return interval[1] < 1 ? `below ${upperBound(interval[1])}` : "not known";
   if (!estimate) return "–";
-  return number(estimate, digitsFor(error)) + (error == null ? "" : ` ±\u00a0${percent(error)}`);
+  return withError(number(estimate, digitsFor(error)), error);
 }
 
 /** Rounded up, so that it stays a bound. */
@@ -61,17 +66,3 @@ export const moment = (timestamp) =>
   new Date(timestamp).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
-
-/** JSON as a person would write it: what fits on a line stays on one. */
-export function jobText(value, indent = "", taken = 0) {
-  if (value === null || typeof value !== "object") return JSON.stringify(value);
-  const [open, close] = Array.isArray(value) ? "[]" : "{}";
-  const inner = `${indent}  `;
-  const members = Object.entries(value).map(([key, member]) => {
-    const label = Array.isArray(value) ? "" : `${JSON.stringify(key)}: `;
-    return label + jobText(member, inner, label.length);
-  });
-  const line = open + members.join(", ") + close;
-  if (indent && !line.includes("\n") && indent.length + taken + line.length <= LINE_WIDTH) return line;
-  return `${open}\n${inner}${members.join(`,\n${inner}`)}\n${indent}${close}`;
-}

@@ -1,8 +1,8 @@
 // Chooses the view by the address: #/ lists jobs, #/new edits one, #/jobs/ID shows one.
 // A view is `async ({main, signal, query, id})`. It draws into `main`, and stops when `signal` aborts.
 
-import { server } from "./api.js";
-import { element, fill } from "./dom.js";
+import { persist, request, server } from "./api.js";
+import { element, emptyCard, fill } from "./dom.js";
 import { forgetDraft, forgetKey, savedKey } from "./session.js";
 import { editorView } from "./views/editor.js";
 import { jobView } from "./views/job.js";
@@ -23,7 +23,11 @@ async function show(view, details) {
     await view({ main, signal, ...details });
   } catch (error) {
     if (signal.aborted) return;
-    if (error.status === 404) return deadEnd("No such job", "It was deleted, or it belongs to another key.");
+    if (error.status === 404)
+      return deadEnd(
+        "No such job",
+        "The address is wrong, the job was deleted, or it belongs to another key.",
+      );
     deadEnd("Something went wrong", error.message);
     if (!error.status) throw error;
   }
@@ -31,8 +35,7 @@ async function show(view, details) {
 
 function deadEnd(title, explanation) {
   document.title = `${title} · rms`;
-  const back = element("a.button", { href: "#/" }, "See all jobs");
-  fill(main, element("section.card.empty", element("h1", title), element("p", explanation), back));
+  fill(main, emptyCard("h1", title, explanation, ["See all jobs", "#/"]));
 }
 
 function route() {
@@ -49,7 +52,12 @@ function route() {
 }
 
 server.addEventListener("connected", () => (banner.hidden = true));
-server.addEventListener("disconnected", () => (banner.hidden = false));
+server.addEventListener("disconnected", () => {
+  if (!banner.hidden) return;
+  banner.hidden = false;
+  // The view may have nothing left to ask for. Any answer clears the banner, even a refusal.
+  persist(() => request("jobs?limit=1")).catch(() => {});
+});
 server.addEventListener("unauthorized", ({ detail }) => {
   forgetKey();
   show(signInView, { refusal: detail, onSignedIn: route });

@@ -1,11 +1,11 @@
 // Draws a report from the job or study that is embedded in its file.
 
 import { button, card, element, fill, saveFile } from "./dom.js";
-import { jobText } from "./format.js";
+import { jobText } from "./job-text.js";
 import { jobFigures } from "./plots/job.js";
 import { outcome } from "./results/answer.js";
 import { details } from "./results/details.js";
-import { badge, heading } from "./results/heading.js";
+import { jobBadge, heading } from "./results/heading.js";
 import { coverageFindings, sweepFindings } from "./results/studies.js";
 
 const { command, ...subject } = JSON.parse(document.getElementById("subject").textContent);
@@ -34,7 +34,7 @@ function reproduction({ job, result, refines }) {
       promise,
     ),
     element("pre.command", command),
-    element("pre.job", jobText(job)),
+    element("pre", jobText(job)),
     element(
       "div.controls",
       button("Save job.json", saving("job.json", jobText(job))),
@@ -44,7 +44,7 @@ function reproduction({ job, result, refines }) {
 }
 
 const [state, findings] = {
-  job: () => [badge(subject), jobFindings(subject)],
+  job: () => [jobBadge(subject), jobFindings(subject)],
   sweep: () => [element("span", `A sweep of ${subject.parameter}`), sweepFindings(subject)],
   coverage: () => [element("span", "A coverage study"), coverageFindings(subject)],
 }[subject.study ?? "job"]();

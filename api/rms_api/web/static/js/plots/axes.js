@@ -4,6 +4,13 @@ import { exponentOf, plain, superscript } from "../format.js";
 
 const LOG_FROM_RATIO = 30;
 const MOST_TICKS = 6;
+const LONGEST_NAME = 20;
+
+/** A user's name, cut to leave room for the rest of a label. */
+export function shortName(name) {
+  const letters = [...name];
+  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
+}
 
 /** For positive amounts: logarithmic if they span decades. A zero is then placed at the bottom. */
 export function amountAxis(label, values) {
@@ -13,16 +20,17 @@ export function amountAxis(label, values) {
 
 /** Very small or large values are shown in units of a power of ten, which the label names. */
 export function linearAxis(label, values) {
-  const exponent = exponentOf(d3.max(values, Math.abs) || 1);
+  const exponent = exponentOf(d3.mean(values, (value) => Math.abs(value)) || 1);
   const unit = exponent < -2 || exponent > 3 ? Number(`1e${exponent}`) : 1;
   const [low, high] = d3.extent(values, (value) => value / unit);
   const margin = low === high ? Math.abs(low) / 10 || 1 : 0;
+  const isWhole = unit === 1 && low < high && values.every(Number.isInteger); // a count has no tick at 2.5
   return {
     at: (value) => value / unit,
     scale: {
       label: unit === 1 ? label : `${label} (× 10${superscript(exponent)})`,
       domain: [low - margin, high + margin],
-      ticks: 5,
+      ticks: isWhole ? Math.min(5, high - low) : 5,
       tickFormat: (tick) => plain(tick, 12),
     },
   };
@@ -45,7 +53,7 @@ function logAxis(label, low, high) {
 
 export function countingAxis(label, last) {
   const ticks = d3.ticks(1, last, Math.min(last, MOST_TICKS)).filter(Number.isInteger);
-  return { label, domain: [0.5, last + 0.5], ticks, tickFormat: "d" };
+  return { label, domain: [0.5, last + 0.5], ticks, tickFormat: String };
 }
 
-export const shareAxis = (label) => ({ label, domain: [0, 1], ticks: 5, tickFormat: ".0%" });
+export const shareAxis = (label) => ({ label, domain: [0, 1], ticks: 5, tickFormat: d3.format(".0%") });

@@ -1,18 +1,18 @@
 // The plots that show whether a job's error bar can be believed.
 
-import { element } from "../dom.js";
 import { count, percent } from "../format.js";
-import { linearAxis, shareAxis } from "./axes.js";
+import { stateBadge } from "../results/heading.js";
+import { linearAxis, shareAxis, shortName } from "./axes.js";
 import { CONTRAST, MAIN, NEUTRAL, figure } from "./figure.js";
 
 const MOST_BINS = 30;
 
-const outcome = (passed) =>
-  element("span.badge", { "data-state": passed ? "trusted" : "doubtful" }, passed ? "Passed" : "Not passed");
+const passBadge = (passed) =>
+  passed ? stateBadge("trusted", "Passed") : stateBadge("doubtful", "Not passed");
 
 export function replicas({ replicas: found, convergence }) {
   const estimates = found?.estimates.filter((estimate) => estimate != null) ?? [];
-  if (estimates.length < 2 || !estimates.some((estimate) => estimate > 0)) return null;
+  if (new Set(estimates).size < 2) return null;
   const pooled = convergence?.at(-1)?.estimate ?? d3.mean(estimates);
   const axis = linearAxis("A replica's estimate", [pooled, ...estimates]);
   const [low, high] = axis.scale.domain;
@@ -35,10 +35,10 @@ export function replicas({ replicas: found, convergence }) {
     options: () => ({
       x: axis.scale,
       y: {
-        label: "Replicas",
+        label: "Number of replicas",
         domain: [0, tallest],
         ticks: Math.min(5, tallest),
-        tickFormat: "d",
+        tickFormat: String,
         insetBottom: 0,
       },
       marks: [
@@ -60,14 +60,21 @@ export function independence({ independence: check, recurrence, time_in_event: v
   const channels = { x: "error", y: "name" };
   return figure({
     name: "independence",
-    title: "Independence of the stages (5.7)",
-    aside: outcome(check.passed),
+    title: "Independence of the stages",
+    aside: passBadge(check.passed),
     reading:
-      "If the two stages are independent, their errors (grey) add in squares to the predicted one. The observed error should be close to it.",
+      "The answer is the rate of cycles times their time in the event. If those are independent, their errors (grey) predict the observed one: check (5.7) of the RMS paper.",
     options: () => ({
       marginLeft: 96,
       marginRight: 56,
-      x: { label: "Relative error", ticks: 3, tickFormat: (tick) => percent(tick, 3), grid: true, inset: 0 },
+      x: {
+        label: "Relative error",
+        domain: [0, d3.max(bars, (bar) => bar.error)],
+        ticks: 4,
+        tickFormat: (tick) => percent(tick, 3),
+        grid: true,
+        inset: 0,
+      },
       y: { label: null, domain: bars.map((bar) => bar.name), grid: false, padding: 0.45 },
       color: { type: "identity" },
       marks: [
@@ -80,26 +87,28 @@ export function independence({ independence: check, recurrence, time_in_event: v
 
 export function origins({ origins: check }) {
   if (!check?.all?.length || !check.highest?.length) return null;
-  const axis = linearAxis(`${check.variable} at the start of a cycle`, [...check.all, ...check.highest]);
+  const starts = [...check.all, ...check.highest];
+  if (new Set(starts).size === 1) return null;
+  const axis = linearAxis(`${shortName(check.variable)} at a cycle's start`, starts);
   const [low, high] = axis.scale.domain;
-  const staircase = (values, stroke) => {
+  const staircase = (values, stroke, strokeWidth) => {
     const steps = d3.sort(values).map((value, index) => [axis.at(value), (index + 1) / values.length]);
-    return Plot.line([[low, 0], ...steps, [high, 1]], { stroke, strokeWidth: 2, curve: "step-after" });
+    return Plot.line([[low, 0], ...steps, [high, 1]], { stroke, strokeWidth, curve: "step-after" });
   };
   return figure({
     name: "origins",
-    title: "Origins of the cycles (4.5)",
-    aside: outcome(check.passed),
+    title: "Origins of the cycles",
+    aside: passBadge(check.passed),
     legend: [
       ["All cycles", MAIN],
       [`The ${count(check.highest.length)} that climbed highest`, CONTRAST],
     ],
     reading:
-      "The curves should be close. A wide gap means that the event is reached from unusual starts, which the sample may lack.",
+      "A wide gap between the curves means that the event is reached from unusual starts, which costs time but does not bias the answer: check (4.5) of the RMS paper.",
     options: () => ({
       x: axis.scale,
       y: shareAxis("Share of cycles that start at or below"),
-      marks: [staircase(check.all, MAIN), staircase(check.highest, CONTRAST)],
+      marks: [staircase(check.all, MAIN, 4), staircase(check.highest, CONTRAST, 2)],
     }),
   });
 }

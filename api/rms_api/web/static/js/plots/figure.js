@@ -7,8 +7,12 @@ export const CONTRAST = "var(--series-2)";
 export const NEUTRAL = "var(--muted)";
 export const SERIES = [1, 2, 3, 4, 5].map((index) => `var(--series-${index})`);
 
+export const LINE = { stroke: MAIN, strokeWidth: 2 };
+export const DOT = { fill: MAIN, r: 3.5 };
+export const GUIDE = { stroke: NEUTRAL, strokeDasharray: "3 4" };
+
 const HEIGHT = 250;
-const NARROW = 380;
+const CHARACTER_WIDTH = 7.5;
 
 /**
  * `options()` gives Plot's options. `legend` is `[text, colour]` pairs. `aside` stands beside the title;
@@ -19,27 +23,7 @@ export function figure({ name, title, reading, options, legend = [], aside }) {
   let width = 0;
 
   function draw() {
-    const { x, y, ...rest } = options();
-    const plot = Plot.plot({
-      className: "plot", // the Content-Security-Policy allows Plot's style under this name alone
-      width,
-      height: HEIGHT,
-      marginTop: 28,
-      marginRight: 16,
-      marginBottom: 42,
-      marginLeft: Math.max(44, 18 + 7 * longestTick(y)),
-      x: {
-        labelAnchor: "center",
-        labelArrow: false,
-        labelOffset: 38,
-        inset: 6,
-        ...x,
-        ...(width < NARROW && Number.isInteger(x.ticks) && { ticks: 3 }),
-      },
-      y: { labelAnchor: "top", labelArrow: false, grid: true, tickSize: 0, inset: 6, ...y },
-      ...rest,
-    });
-    fill(canvas, plot);
+    fill(canvas, Plot.plot(laidOut(options(), width)));
   }
 
   const watcher = new ResizeObserver(() => {
@@ -60,12 +44,44 @@ export function figure({ name, title, reading, options, legend = [], aside }) {
   return element("figure.card", { "data-plot": name }, top, canvas, caption);
 }
 
-function longestTick({ domain, ticks, tickFormat }) {
-  if (typeof tickFormat !== "function") return 0;
-  return (
-    d3.max(Array.isArray(ticks) ? ticks : d3.ticks(...domain, ticks), (tick) => tickFormat(tick).length) ?? 0
-  );
+function laidOut({ x, y, marginLeft, marginRight = 16, ...rest }, width) {
+  marginLeft ??= Math.max(44, 18 + widestTick(y));
+  // With a count of ticks, the axis is widened to a tick on either side of the values.
+  const nice = Number.isInteger(y.ticks) && y.ticks;
+  const ticks = ticksThatFit(x, width - marginLeft - marginRight);
+  return {
+    className: "plot", // the Content-Security-Policy allows Plot's style under this name alone
+    width,
+    height: HEIGHT,
+    marginTop: 28,
+    marginRight,
+    marginBottom: 42,
+    marginLeft,
+    x: { labelAnchor: "center", labelArrow: false, labelOffset: 38, inset: 6, ...x, ticks },
+    y: { labelAnchor: "top", labelArrow: false, grid: true, tickSize: 0, inset: 6, nice, ...y },
+    ...rest,
+  };
 }
+
+const ticksOf = ({ domain, ticks }) => (Array.isArray(ticks) ? ticks : d3.ticks(...domain, ticks));
+
+const widestTick = (scale) =>
+  CHARACTER_WIDTH * d3.max(ticksOf(scale), (tick) => scale.tickFormat(tick).length);
+
+/** Every tick, or every second or third one where their labels would touch. */
+function ticksThatFit(scale, room) {
+  const ticks = ticksOf(scale);
+  if (ticks.length < 3) return ticks;
+  const spacing = (room * (ticks[1] - ticks[0])) / (scale.domain[1] - scale.domain[0]);
+  const stride = Math.ceil((widestTick(scale) + 2 * CHARACTER_WIDTH) / spacing);
+  return ticks.filter((_, index) => index % stride === 0);
+}
+
+/** The channels of each row's `interval`, on an axis. */
+export const intervalOn = (axis) => ({
+  y1: (row) => axis.at(row.interval[0]),
+  y2: (row) => axis.at(row.interval[1]),
+});
 
 /** Shows `title` for the point nearest to the pointer. */
 export const tip = (data, channels) => Plot.tip(data, Plot.pointerX({ ...channels, lineHeight: 1.3 }));

@@ -1,7 +1,7 @@
 // How a job ended, in plain words. Warnings come before the number that they are about.
 
-import { element, facts, notice } from "../dom.js";
-import { count, digitsFor, duration, number, percent, range, upperBound } from "../format.js";
+import { element, emptyCard, facts, notice } from "../dom.js";
+import { count, digitsFor, duration, intervalName, number, percent, range, upperBound } from "../format.js";
 
 const VERDICTS = {
   trusted: ["Trusted.", "No check objects to the interval."],
@@ -31,39 +31,53 @@ export function outcome(job) {
     job.status === "cancelled"
       ? "The job was cancelled before anything was known."
       : `The job was still ${job.status}.`;
-  return element("section.card.empty", element("h2", "No result"), element("p", why));
+  return emptyCard("h2", "No result", why);
 }
 
 function answer(job, result) {
-  const { estimate, relative_error: error, interval, verdict, cost } = result;
+  const { verdict, cost } = result;
+  return answerCard({
+    state: verdict,
+    asked: [question(job.query), parametersAsked(job)],
+    ...(verdict === "bound_only" ? bound(result) : estimated(result)),
+    finding: VERDICTS[verdict],
+    more: [
+      ["Ended", ENDINGS[result.stopped_by]],
+      ["Cost", `${count(cost.steps)} steps in ${duration(cost.wall_seconds)}`],
+      ["Seed", String(result.seed)],
+    ],
+  });
+}
+
+function estimated({ estimate, relative_error: error, interval, confidence }) {
   const digits = digitsFor(error);
-  const confidence = percent(result.confidence, 10);
-  let figure = [number(estimate, digits), error != null && element("span.error-bar", ` ± ${percent(error)}`)];
-  let spread = [`${confidence} interval: `, element("span", range(interval, digits))];
-  if (verdict === "bound_only") {
-    figure = interval[1] < 1 ? `below ${upperBound(interval[1])}` : "Not known";
-    spread =
-      interval[1] < 1 ? `An upper bound, at ${confidence} confidence` : "No bound below 1 can be defended";
-  }
-  const [word, meaning] = VERDICTS[verdict];
+  const errorBar = error != null && element("span.error-bar", `± ${percent(error)} standard error`);
+  return {
+    headline: [number(estimate, digits), errorBar],
+    spread: [`${intervalName(confidence)}: `, element("span", range(interval, digits))],
+  };
+}
+
+function bound({ interval: [, high], confidence }) {
+  if (high >= 1) return { headline: "Not known", spread: "No bound below 1 can be defended" };
+  return {
+    headline: `below ${upperBound(high)}`,
+    spread: `An upper bound, at ${percent(confidence, 10)} confidence`,
+  };
+}
+
+/** `finding` is a word and what it means; `more` is `[label, value]` pairs. */
+export function answerCard({ state, asked, headline, spread, finding: [word, meaning], more }) {
   return element(
     "section.card.answer",
-    { "data-state": verdict, "aria-label": "Answer" },
+    { "data-state": state, "aria-label": "Answer" },
     element(
       "div",
-      element("p.question", question(job.query), parametersAsked(job)),
-      element("p.figure", figure),
+      element("p.question", asked),
+      element("p.headline", headline),
       element("p.interval", spread),
     ),
-    element(
-      "div",
-      element("p.meaning", element("strong", word), " ", meaning),
-      facts([
-        ["Ended", ENDINGS[result.stopped_by]],
-        ["Cost", `${count(cost.steps)} steps in ${duration(cost.wall_seconds)}`],
-        ["Seed", String(result.seed)],
-      ]),
-    ),
+    element("div", element("p.meaning", element("strong", word), " ", meaning), facts(more)),
   );
 }
 

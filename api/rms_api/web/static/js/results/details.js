@@ -1,38 +1,38 @@
 // The method's choices and the diagnostics that are single numbers.
 
 import { card, element, facts } from "../dom.js";
-import { count, number, percent, plain, words } from "../format.js";
+import { count, duration, number, plain, withError, words } from "../format.js";
 
 const LONGEST_LIST = 12;
 
-export function details(job, { recurrence, time_in_event: visit, efficiency, learning, particles }) {
-  const withError = (value, error) => number(value) + (error == null ? "" : ` ± ${percent(error)}`);
-  const measured = [
-    [
-      "Gain over plain simulation",
-      efficiency?.gain && [
-        `${number(efficiency.gain, 2)} times fewer steps`,
-        element("small", efficiency.basis),
-      ],
-    ],
+export function details({ result }, diagnostics) {
+  if (!result) return null;
+  const chosen = Object.entries(result.method).map(([name, value]) => [words(name), setting(value)]);
+  const found = measured(result, diagnostics);
+  return element("div.columns", card("Method", facts(chosen)), card("Measured on the way", facts(found)));
+}
+
+function measured({ method, cost }, { recurrence, time_in_event: visit, efficiency, learning, particles }) {
+  return [
+    ["Against plain simulation", method.type !== "monte_carlo" && efficiency?.gain && gain(efficiency)],
     ["Importance chosen", learning?.winner && [learning.winner, element("small", learning.reason)]],
-    ["Cycles per unit of time", recurrence && withError(recurrence.frequency, recurrence.relative_error)],
-    ["Time in the event per cycle", visit?.mean && withError(visit.mean, visit.relative_error)],
+    [
+      "Cycles per unit of time",
+      recurrence && withError(number(recurrence.frequency), recurrence.relative_error),
+    ],
+    ["Time in the event per cycle", visit?.mean && withError(number(visit.mean), visit.relative_error)],
     [
       "Particles per root",
       particles && `${number(particles.mean)} on average, ${count(particles.maximum)} at most`,
     ],
-
-    ["Processor time", job.result && `${number(job.result.cost.cpu_seconds)} s`],
+    ["Processor time", duration(cost.cpu_seconds)],
   ];
-  const chosen = Object.entries(job.result?.method ?? {}).map(([name, value]) => [
-    words(name),
-    setting(value),
-  ]);
-  return (
-    job.result &&
-    element("div.columns", card("Method", facts(chosen)), card("Measured on the way", facts(measured)))
-  );
+}
+
+function gain({ gain: ratio, basis }) {
+  const steps =
+    ratio >= 1 ? `${number(ratio, 2)} times fewer steps` : `${number(1 / ratio, 2)} times more steps`;
+  return [steps, element("small", `Plain cost: ${basis}`)];
 }
 
 function setting(value) {

@@ -7,14 +7,15 @@ export const jobName = (job) => String(job.name || `P(${job.query.event})`);
 
 export const labelsOf = (job) => Object.entries(job.labels ?? {}).map(([key, value]) => `${key}=${value}`);
 
-export const stateBadge = (state, suffix) =>
-  element("span.badge", { "data-state": state }, words(state), suffix);
+export const stateBadge = (state, text = words(state)) =>
+  element("span.badge", { "data-state": state }, text);
 
 /** The status, or what says more: the verdict of a job that succeeded, the progress of one that runs. */
-export function badge({ status, result, progress }) {
+export function jobBadge({ status, result, progress }) {
   if (status === "succeeded") return stateBadge(result.verdict);
   if (result && result.verdict !== "trusted") return [stateBadge(status), " ", stateBadge(result.verdict)];
-  return stateBadge(status, status === "running" && ` ${Math.floor(100 * progress.fraction)}%`);
+  if (status === "running") return stateBadge(status, `Running ${Math.floor(100 * progress.fraction)}%`);
+  return stateBadge(status);
 }
 
 export function heading(job, state, ...more) {

@@ -3,6 +3,8 @@
 import { jobPoster, request } from "../api.js";
 import { button, element, field, fill, notice } from "../dom.js";
 
+const DEFAULT_ERROR = 0.05;
+
 /** The buttons. Their questions and failures appear in `dialogue`. */
 export function actions(job, dialogue) {
   const copy = element("a.button", { href: `#/new?copy=${job.id}` }, "Edit a copy");
@@ -27,17 +29,16 @@ async function cancel(job, dialogue) {
 }
 
 function refineForm(job, close) {
-  const reached = job.result?.relative_error ?? 0.1;
   const amount = (value, limits) =>
     element("input", { type: "number", step: "any", required: true, min: 0, value, ...limits });
-  const error = amount(Number((100 * Math.min(reached / 2, 0.05)).toPrecision(1)) || 1, { max: 100 });
+  const error = amount(Number((100 * nextError(job)).toPrecision(12)), { max: 100 });
   const minutes = amount(Math.max(60, Math.ceil((job.result?.cost.wall_seconds ?? 0) / 10)));
   const post = jobPoster(`jobs/${job.id}/refine`);
-  return question(
+  return confirmation(
     "Refine",
-    "A new job goes on from this one's work. Half the error takes about four times the work.",
+    "A new job goes on from this one's work, until it meets either limit. Half the error takes about four times the work.",
     [
-      field("Relative error, %", error),
+      field("Standard error, %", error),
       field("Time limit, minutes", minutes),
       element("button.primary", "Start"),
     ],
@@ -52,15 +53,28 @@ function refineForm(job, close) {
   );
 }
 
-function deleteForm(job, close) {
-  const controls = element("button.danger", "Delete for good");
-  return question("Delete this job?", "Its result and diagnostics go with it.", controls, close, async () => {
-    await request(`jobs/${job.id}`, { method: "DELETE" });
-    location.hash = "#/";
-  });
+/** The error that the job was stopped short of, or else about half of the one that it reached. */
+function nextError({ job, result }) {
+  const asked = Number(job.stop?.relative_error) || DEFAULT_ERROR;
+  const reached = result?.relative_error;
+  return reached && reached <= asked ? Number((reached / 2).toPrecision(1)) : asked;
 }
 
-function question(title, explanation, controls, close, act) {
+function deleteForm(job, close) {
+  const controls = element("button.danger", "Delete for good");
+  return confirmation(
+    "Delete this job?",
+    "Its result and diagnostics go with it.",
+    controls,
+    close,
+    async () => {
+      await request(`jobs/${job.id}`, { method: "DELETE" });
+      location.hash = "#/";
+    },
+  );
+}
+
+function confirmation(title, explanation, controls, close, act) {
   const fault = element("p.fault", { role: "alert" });
   const handlers = {
     onsubmit(event) {

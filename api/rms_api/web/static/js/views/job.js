@@ -2,11 +2,11 @@
 
 import { pause, read, untilVisible } from "../api.js";
 import { card, element, fill } from "../dom.js";
-import { jobText } from "../format.js";
+import { jobText } from "../job-text.js";
 import { jobFigures } from "../plots/job.js";
 import { outcome } from "../results/answer.js";
 import { details } from "../results/details.js";
-import { badge, heading, jobName, stateBadge } from "../results/heading.js";
+import { jobBadge, heading, jobName, stateBadge } from "../results/heading.js";
 import { followJob } from "../stream.js";
 import { actions } from "./actions.js";
 import { downloads } from "./downloads.js";
@@ -38,8 +38,11 @@ export async function jobView({ main, signal, id }) {
   async function drawFindings(signal) {
     const diagnostics = await read(`jobs/${id}/diagnostics`, { signal });
     const text = JSON.stringify([diagnostics, job.finished_at]);
-    if (text !== drawn) fill(findings, jobFigures(job, diagnostics), details(job, diagnostics));
+    if (text === drawn) return;
     drawn = text;
+    const hadFocus = findings.contains(document.activeElement);
+    fill(findings, jobFigures(job, diagnostics), details(job, diagnostics));
+    if (hadFocus) findings.querySelector("select")?.focus({ preventScroll: true });
   }
 
   if (!job.finished_at) {
@@ -59,7 +62,7 @@ export async function jobView({ main, signal, id }) {
     job = await followJob(id, onProgress, signal).finally(() => ended.abort());
   }
   offerActions();
-  fill(state, badge(job));
+  fill(state, jobBadge(job));
   fill(answer, outcome(job));
   await drawFindings(signal);
   fill(files, downloads(job, Object.keys(await read(`jobs/${id}/tables`, { signal }))));

@@ -1,25 +1,28 @@
 // The list of jobs, kept fresh by asking again. Filters and the page are in the address.
 
 import { Refused, pause, read, untilVisible } from "../api.js";
-import { element, field, fill } from "../dom.js";
+import { element, emptyCard, field, fill } from "../dom.js";
 import { moment, shortAnswer, words } from "../format.js";
-import { badge, jobName, labelsOf } from "../results/heading.js";
+import { jobBadge, jobName, labelsOf } from "../results/heading.js";
 
 const PAGE_SIZE = 25;
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
 const BUSY_MS = 1000;
 const IDLE_MS = 2500;
+const INVITATION = "Describe a random model and a rare event, and get its probability with an error bar.";
+const FILTER_RULES = "Try another status or label. A label matches as a whole: its key, or key=value.";
 
 export async function listView({ main, signal, query }) {
   document.title = "Jobs · rms";
   const listing = element("div");
   const rows = element("tbody");
   const pager = element("nav.pager", { "aria-label": "Pages" });
-  const headings = ["Job", "State", "Probability", "Submitted"].map((text) =>
+  const headings = ["Job", "Status", "Probability", "Submitted"].map((text) =>
     element("th", { scope: "col" }, text),
   );
   const jobs = element("div.card.jobs", element("table", element("thead", element("tr", headings)), rows));
-  const [noMatch, noJobs] = [emptyState(true), emptyState(false)];
+  const noJobs = emptyCard("h2", "No jobs yet", INVITATION, ["Start from an example", "#/new"]);
+  const noMatch = emptyCard("h2", "No job matches", FILTER_RULES, ["Show all jobs", "#/"]);
   let filters = query;
   let watching = new AbortController();
 
@@ -41,7 +44,6 @@ export async function listView({ main, signal, query }) {
     poll(filters, draw, stop).catch((error) => {
       if (stop.aborted) return;
       if (!(error instanceof Refused)) throw error;
-
       fill(listing, element("p.fault", { role: "alert" }, error.message));
     });
   }
@@ -112,7 +114,7 @@ function updateRows(rows, jobs) {
     const row = rows.children[index];
     if (row.dataset.ended) return;
     if (job.finished_at) row.dataset.ended = "yes";
-    fill(row.cells[1], badge(job));
+    fill(row.cells[1], jobBadge(job));
     fill(row.cells[2], shortAnswer(job.result ?? (job.finished_at ? {} : job.progress)));
     row.cells[2].classList.toggle("muted", !job.result);
   });
@@ -134,22 +136,5 @@ function newRow(job) {
     element("td"),
     element("td"),
     element("td.muted", moment(job.created_at)),
-  );
-}
-
-function emptyState(isFiltered) {
-  const [title, text, href, action] = isFiltered
-    ? ["No job matches", "A label matches as a whole: its key, or key=value.", "#/", "Show all jobs"]
-    : [
-        "No jobs yet",
-        "Describe a random model and a rare event, and get its probability with an error bar.",
-        "#/new",
-        "Start from an example",
-      ];
-  return element(
-    "section.card.empty",
-    element("h2", title),
-    element("p", text),
-    element("a.button", { href }, action),
   );
 }

@@ -40,7 +40,7 @@ export function progressCard(first) {
   return {
     update,
     node: element(
-      "section.card.progress",
+      "section.card",
       element("ol.stages", steps),
       bar,
       element("p.doing", doing, left),
