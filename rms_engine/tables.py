@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 Row = dict[str, Any]
-TableName = Literal["result", "convergence", "tail", "levels", "replicas", "origins", "learning", "paths"]
+TableName = Literal["result", "convergence", "tail", "levels", "replicas", "origins", "paths"]
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
-def job_tables(job: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> dict[str, list[Row]]:
-    """The tables that have rows. `job` is a job as a server shows it, or as `rms run --save` writes it."""
+def job_tables(job: Mapping[str, Any]) -> dict[str, list[Row]]:
+    """The tables that have rows. `job` is a job with its `diagnostics`, as `--save` writes it."""
+    diagnostics = job.get("diagnostics") or {}
     origins = diagnostics.get("origins") or {}
     replicas = (diagnostics.get("replicas") or {}).get("estimates", ())
     tables: dict[TableName, list[Row]] = {
@@ -30,7 +31,6 @@ def job_tables(job: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> dict[s
             for cycles in ("all", "highest")
             for value in origins.get(cycles, ())
         ],
-        "learning": (diagnostics.get("learning") or {}).get("candidates", []),
         # One row for each value: a variable's name, which may be `time` or `path`, cannot head a column.
         "paths": [
             {"path": number, "time": time, "variable": variable, "value": value}

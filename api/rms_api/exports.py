@@ -35,17 +35,19 @@ def export_job(job: VisibleJob, store: Store) -> Json:
 @router.get("/{job_id}/tables", responses=_answers("application/json"))
 def list_tables(job: VisibleJob, store: Store) -> Json:
     """The rows of every table that the job has so far, by the table's name."""
-    return Json(job_tables(job_view(job), read_diagnostics(store, job.number)))
+    return Json(job_tables(_record(job, store)))
 
 
-@router.get("/{job_id}/tables/{name}.{syntax}", responses=_answers("application/json", "text/csv"))
-def export_table(job: VisibleJob, store: Store, name: TableName, syntax: Literal["csv", "json"]) -> Response:
+@router.get("/{job_id}/tables/{name}.{extension}", responses=_answers("application/json", "text/csv"))
+def export_table(
+    job: VisibleJob, store: Store, name: TableName, extension: Literal["csv", "json"]
+) -> Response:
     """One table. In CSV, text that a spreadsheet would run as a formula starts with an apostrophe."""
-    tables = job_tables(job_view(job), read_diagnostics(store, job.number))
+    tables = job_tables(_record(job, store))
     if name not in tables:
         raise Refusal(404, "no_such_table", f"This job has no table `{name}`. It has: {', '.join(tables)}.")
-    headers = _saved_as(f"{job.id}-{name}.{syntax}")
-    if syntax == "json":
+    headers = _saved_as(f"{job.id}-{name}.{extension}")
+    if extension == "json":
         return Json(tables[name], headers=headers)
     return Response(csv_file(tables[name]), headers=headers, media_type="text/csv")
 

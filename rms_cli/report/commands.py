@@ -11,22 +11,22 @@ import typer
 
 from rms_cli.display import print_message
 from rms_cli.errors import FAILED, CommandError
-from rms_cli.options import Seed, Server, Settings, Workers, check_writable
-from rms_cli.report.sources import Source
+from rms_cli.options import Seed, Server, Settings, Workers, check_writable, load_job
+from rms_cli.report.sources import read_ended, run_here
 from rms_engine.tables import TableName, csv_file, job_tables
 from rms_engine.wording import did_you_mean, listed, quoted
 
-SourceName = Annotated[
-    str,
-    typer.Argument(
-        metavar="SOURCE", help="A job's id on a server; a saved result or study; or a job or example to run."
-    ),
-]
 _TABLES = get_args(TableName)
 
 
 def report(
-    source: SourceName,
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="A job's id on a server; a saved result or study; or a job or example to run.",
+        ),
+    ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: SOURCE's name with .html.")
     ] = None,
@@ -40,7 +40,11 @@ def report(
 
     output = output or Path(f"{'report' if source == '-' else Path(source).stem}.html")
     _check_destination(output, source)
-    subject = Source(source, server, workers, seed, settings).read()
+    subject = read_ended(source, server)
+    if subject is None:
+        subject = run_here(load_job(source, seed, settings), workers)
+    elif workers or seed is not None or settings:
+        raise CommandError(f"--seed, --set and --workers are for a job to run, and {source} has run.")
     with _blaming(source):
         page = report_html(subject)
     output.write_bytes(page)
@@ -49,16 +53,15 @@ def report(
 
 
 def export(
-    source: SourceName,
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="A job's id on a server, or a saved result.")
+    ],
     table: Annotated[str, typer.Option(metavar="NAME", help=f"One of: {', '.join(_TABLES)}.")] = "result",
     as_json: Annotated[bool, typer.Option("--json", help="JSON instead of CSV.")] = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Writes it there: JSON if .json.")
     ] = None,
     server: Server = None,
-    workers: Workers = None,
-    seed: Seed = None,
-    settings: Settings = None,
 ) -> None:
     """Print a job's result, or a table of its diagnostics, as CSV or JSON."""
     if table not in _TABLES:
@@ -66,11 +69,13 @@ def export(
             f"There is no table {quoted(table)}.{did_you_mean(table, _TABLES)} See: {', '.join(_TABLES)}."
         )
     _check_destination(output, source)
-    job = Source(source, server, workers, seed, settings).read()
+    job = read_ended(source, server)
+    if job is None:
+        raise CommandError(f"{source} is not a job's id or a saved result. Save one with `rms run --save`.")
     if "study" in job:
         raise CommandError(f"{source} is a study. `rms sweep` and `rms coverage` give its table with --csv.")
     with _blaming(source):
-        tables = job_tables(job, job.get("diagnostics") or {})
+        tables = job_tables(job)
     if table not in tables:
         _exit_if_failed(job)
         raise CommandError(f"This job has no table {quoted(table)}. It has: {listed(tables)}.")

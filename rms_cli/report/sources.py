@@ -5,13 +5,12 @@ import re
 import sys
 import warnings
 from contextlib import redirect_stdout
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import rms_engine
 from rms_cli.errors import CommandError
-from rms_cli.options import connect, load_job
+from rms_cli.options import connect
 from rms_cli.progress import progress_bar
 from rms_engine.spec import read_seed
 
@@ -23,28 +22,13 @@ _NEEDED = {
 }
 
 
-@dataclass(frozen=True)
-class Source:
-    name: str
-    server: str | None
-    workers: int | None
-    seed: int | None
-    settings: list[str] | None
-
-    @property
-    def is_job_id(self) -> bool:
-        return bool(_JOB_ID.fullmatch(self.name)) and not Path(self.name).exists()
-
-    def read(self) -> dict[str, Any]:
-        """A job as a server shows it, with its `diagnostics`; or a study."""
-        if self.server and not self.is_job_id:
-            raise CommandError("--server goes with a job's id. To run a file there, `rms submit` it first.")
-        saved = None if self.is_job_id else _saved(Path(self.name))
-        if saved is None and not self.is_job_id:
-            return _run(load_job(self.name, self.seed, self.settings), self.workers)
-        if self.workers or self.seed is not None or self.settings:
-            raise CommandError(f"--seed, --set and --workers are for a job to run, and {self.name} has run.")
-        return saved or _fetch(self.name, self.server)
+def read_ended(source: str, server: str | None) -> dict[str, Any] | None:
+    """A job with its `diagnostics`, or a study. None if `source` is neither a job's id nor a saved file."""
+    if _JOB_ID.fullmatch(source) and not Path(source).exists():
+        return _fetch(source, server)
+    if server:
+        raise CommandError("--server goes with a job's id. To run a file there, `rms submit` it first.")
+    return _saved(Path(source))
 
 
 def _fetch(job_id: str, server: str | None) -> dict[str, Any]:
@@ -72,7 +56,8 @@ def _saved(path: Path) -> dict[str, Any] | None:
     return content
 
 
-def _run(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
+def run_here(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
+    """The ended job in the shape that a server gives, even if it failed."""
     document = document | {"seed": read_seed(document)}  # so that a failure can be reproduced too
     try:
         with progress_bar() as show, redirect_stdout(sys.stderr), warnings.catch_warnings():

@@ -40,9 +40,10 @@ def test_a_label_stays_text_in_csv_and_unchanged_in_json(rms, server, job):
 
 
 def test_a_job_file_is_run_with_its_options(rms):
-    options = ("--workers", 1, "--seed", 7, "--set", "capacity=8", "--json")
-    (row,) = rms("export", QUEUE, *options).json
-    assert (row["seed"], row["estimate"]) == (7, rms("run", QUEUE, *options).json["estimate"])
+    options = ("--workers", 1, "--seed", 7, "--set", "capacity=8")
+    rms("report", QUEUE, *options)
+    estimate = rms("run", QUEUE, *options, "--json").json["estimate"]
+    assert f'"estimate": {estimate!r}' in Path("job.html").read_text()
 
 
 def test_a_failed_job_has_its_error_and_no_other_table(rms, server):
@@ -81,6 +82,7 @@ SAVED = {"status": "cancelled", "job": QUEUE}
         (["report", QUEUE, "-o", "no/folder.html"], "folder that exists"),
         (["report", QUEUE, "--server", "anywhere"], "rms submit"),
         (["export", QUEUE, "--table", "level"], "'levels'"),
+        (["export", QUEUE], "rms run --save"),
         (["export", SAVED, "--table", "tail"], "It has: result"),
     ],
 )

@@ -36,6 +36,6 @@ def test_only_text_beyond_ascii_gets_a_byte_order_mark():
 
 def test_a_variable_may_be_named_like_a_column():
     paths = [{"time": [0, 1], "states": {"time": [5, 6]}}]
-    tables = job_tables({"status": "running", "job": {}}, {"paths": paths, "tail": None})
+    tables = job_tables({"status": "running", "job": {}, "diagnostics": {"paths": paths, "tail": None}})
     assert list(tables) == ["result", "paths"]
     assert tables["paths"][1] == {"path": 1, "time": 1, "variable": "time", "value": 6}
