@@ -10,7 +10,7 @@ from enum import IntEnum
 from functools import reduce
 from typing import Protocol
 
-from rms_engine.expressions.tokens import ExpressionError, Token
+from rms_engine.expressions.tokens import DECIMAL_COMMA, ExpressionError, Token
 from rms_engine.expressions.tree import Apply, Node, Number, apply
 from rms_engine.wording import did_you_mean, quoted
 
@@ -59,7 +59,6 @@ _INSTEAD = {
     "mod": "Write a remainder as x % y.",
     "round": "Write floor(x + 0.5).",
 }
-_DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator between thousands."
 
 
 @dataclass(frozen=True, slots=True)
@@ -153,7 +152,7 @@ class _Parser:
             self._close(token)
         elif token.text == ",":
             if not self.waiting or not self.waiting[-1].operation:
-                message = f"A comma only separates a function's arguments. {_DECIMAL_COMMA}"
+                message = f"A comma only separates a function's arguments. {DECIMAL_COMMA}"
                 raise ExpressionError(message, token.position)
         elif self.waiting:
             raise ExpressionError("This bracket is never closed: add ')'.", self.waiting[-1].token.position)
@@ -226,7 +225,7 @@ def _call(function: str, arguments: Sequence[Node], token: Token) -> Node:
     elif function == "if" and count != 3:
         message = f"if takes three arguments, not {count}: if(condition, value if true, value if false)."
     elif function in _OF_ONE and count != 1:
-        message = f"{function} takes one argument, not {count}." + (f" {_DECIMAL_COMMA}" if count else "")
+        message = f"{function} takes one argument, not {count}." + (f" {DECIMAL_COMMA}" if count else "")
     else:
         return Apply(function, tuple(arguments))
     raise ExpressionError(message, token.position)
@@ -249,7 +248,7 @@ def _missing_operator(token: Token, previous: Token) -> ExpressionError:
     if token.text in ("if", "else"):
         remedy = "Write a choice as if(condition, a, b)."
     elif previous.kind == token.kind == "number":
-        remedy = _DECIMAL_COMMA
+        remedy = DECIMAL_COMMA
     elif token.text.lower() in ("!", "not"):
         remedy = "Join conditions with 'and' or 'or'; 'not equal' is !=."
     else:

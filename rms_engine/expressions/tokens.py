@@ -7,6 +7,8 @@ from typing import Literal
 
 from rms_engine.wording import quoted
 
+DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator between thousands."
+
 # Each pasted character stands for exactly one plain one, so places in the text stay as they were.
 _PASTED = str.maketrans(
     dict.fromkeys("−–‐‑", "-")

@@ -21,6 +21,14 @@ Word = TypeVar("Word", bound=str)
 
 _MOST_PROBLEMS = 20
 _CONTEXT = 25
+# What other tools call our keys. Spelling alone would take `dt` for `drift`.
+_USUAL_KEYS = {
+    **dict.fromkeys(("dt", "h", "time_step", "timestep"), "step"),
+    **dict.fromkeys(("initial", "initial_state", "variables", "x0"), "state"),
+    **dict.fromkeys(("reactions", "jumps"), "transitions"),
+    **dict.fromkeys(("sigma", "volatility"), "diffusion"),
+    **dict.fromkeys(("deadline", "horizon"), "within"),
+}
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 
 
@@ -82,12 +90,30 @@ class Field:
         faults = Faults()
         for key in self.mapping():
             if key not in known:
+                usual = _USUAL_KEYS.get(key.lower()) if what == "key" else None
+                hint = did_you_mean(usual if usual and usual in known else key, known)
+                choices = listed(known) or "none"
                 with faults.gather():
-                    self[key].refuse(
-                        f"Unknown {what} {quoted(key)}.{did_you_mean(key, known)} "
-                        f"Known here: {listed(known) or 'none'}."
-                    )
+                    self[key].refuse(f"Unknown {what} {quoted(key)}.{hint} Known here: {choices}.")
         faults.raise_any()
+
+    def read_type(self, common: Sequence[str], own_keys: Mapping[Word, Sequence[str]]) -> Word:
+        """The `type` of an object whose other keys depend on it."""
+        every_key = dict.fromkeys(("type", *common, *(key for keys in own_keys.values() for key in keys)))
+        if not self["type"].given:  # perhaps it is there, misspelt
+            self.allow_keys(every_key)
+        kind = self["type"].choice(list(own_keys))
+        known = ("type", *common, *own_keys[kind])
+        foreign = [key for key in self.mapping() if key in every_key and key not in known]
+        self.allow_keys((*known, *foreign))
+        for key in foreign:
+            if self[key].given:
+                owners = " or ".join(other for other, keys in own_keys.items() if key in keys)
+                self[key].refuse(
+                    f"This belongs to the type {owners}, and {kind} takes {listed(known[1:])}. "
+                    "Remove it, or set it to null."
+                )
+        return kind
 
     def entries(self, read: Callable[["Field"], T]) -> dict[str, T]:
         """Every entry, read. They are sorted, so that the order of a job's keys never changes its numbers."""

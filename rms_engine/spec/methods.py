@@ -18,22 +18,16 @@ Kind = Literal["splitting", "importance_sampling", "monte_carlo"]
 
 _CYCLE_KEYS = ("recurrence", "burn_in", "origins")
 _TILT_KEYS = ("parameters", "failure_biasing")
+_SPLITTING_KEYS = ("scheme", "importance", "levels", "splitting_factors", "steering")
 _KEYS: dict[Kind, tuple[str, ...]] = {
-    "splitting": (
-        "scheme",
-        "importance",
-        "levels",
-        "splitting_factors",
-        "steering",
-        "replicas",
-        *_CYCLE_KEYS,
-    ),
+    "splitting": (*_SPLITTING_KEYS, "replicas", *_CYCLE_KEYS),
     "importance_sampling": (*_TILT_KEYS, "replicas", *_CYCLE_KEYS),
     "monte_carlo": ("replicas", "burn_in"),
 }
 _SCHEMES_WITH_FACTORS = ("fixed_splitting", "restart", "subsolution")
 _MOST_LEVELS = 2_000
 _MILLION = 10**6
+_NO_TIME_IN_TILTS = "A tilt may use the state and parameters."
 
 
 def read_method(section: Field, model: Model, query: Query, scope: Scope) -> Method:
@@ -170,9 +164,7 @@ def _read_tilts(section: Field, model: Model, scope: Scope) -> dict[str, Node]:
     for name in section.value:
         if obstacles[name]:
             section[name].refuse(f"{quoted(name)} cannot be tilted: {obstacles[name]}.")
-    return section.entries(
-        lambda entry: scope.node(entry, no_time="A tilt may use the state and parameters.")
-    )
+    return section.entries(lambda entry: scope.node(entry, no_time=_NO_TIME_IN_TILTS))
 
 
 def _read_failure_biasing(section: Field, model: Model, scope: Scope) -> FailureBiasing:

@@ -15,7 +15,7 @@ from rms_engine.wording import did_you_mean, listed, quoted
 
 LONGEST_NAME = 200
 
-_COMMON_KEYS = ("type", "state", "parameters", "definitions")
+_COMMON_KEYS = ("state", "parameters", "definitions")
 _OWN_KEYS = {
     "sde": ("drift", "diffusion", "step", "substeps"),
     "chain": ("noise", "update"),
@@ -31,14 +31,11 @@ _NO_TIME_IN_RATES = (
 def read_model(section: Field, scope: Scope, plugin: object = None) -> Model:
     if not section.given:
         section.expect('a model, such as {"type": "sde", "state": {"x": 0}, …}')
-    if not section["type"].given:  # perhaps it is there, misspelt
-        section.allow_keys([*_COMMON_KEYS, *(key for keys in _OWN_KEYS.values() for key in keys)])
-    kind = section["type"].choice(list(_OWN_KEYS))
-    section.allow_keys((*_COMMON_KEYS, *_OWN_KEYS[kind]))
+    kind = section.read_type(_COMMON_KEYS, _OWN_KEYS)
     if kind == "plugin":
         return _read_plugin(section, scope, plugin)
-    base = _read_names(section, scope, {}, {})
-    return {"sde": _read_sde, "chain": _read_chain, "jump": _read_jump}[kind](section, scope, base)
+    read = {"sde": _read_sde, "chain": _read_chain, "jump": _read_jump}[kind]
+    return read(section, scope, _read_names(section, scope, {}, {}))
 
 
 def refuse_stray_parameters(section: Field, model: Model, scope: Scope) -> None:
@@ -58,9 +55,8 @@ def _read_names(
     section: Field, scope: Scope, start: Mapping[str, float], defaults: Mapping[str, float]
 ) -> Model:
     """The state and parameters, laid over a plugin's own; declares every name of the model."""
-    section["state"].limit(
-        len(start or section["state"].mapping()), scope.limits.variables, "state variables"
-    )
+    variables = start or section["state"].mapping()
+    section["state"].limit(len(variables), scope.limits.variables, "state variables")
     parameters = {**defaults, **section["parameters"].entries(Field.number)}
     state = {**start, **section["state"].entries(lambda entry: entry.number(parameters))}
     if not state:
@@ -130,9 +126,8 @@ def _read_jump(section: Field, scope: Scope, base: Model) -> Model:
     for index, rate in enumerate(rates):
         if rate is not None and not 0 <= rate < math.inf:
             fault = f"negative ({rate:g})" if rate < 0 else "not a finite number"
-            Field(f"{listing.path}[{index}].rate", rate).refuse(
-                f"This rate is {fault}. It must be 0 or more."
-            )
+            entry = Field(f"{listing.path}[{index}].rate", rate)
+            entry.refuse(f"This rate is {fault}. It must be 0 or more.")
     return JumpModel(base.state, base.parameters, transitions)
 
 

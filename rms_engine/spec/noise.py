@@ -39,6 +39,12 @@ _LAWS = {
     "poisson": (_Argument("mean", "at least 0"),),
     "student_t": (_Argument("df", "above 0"),),
 }
+_INSTEAD = {
+    "gaussian": "Write normal(mean, sd).",
+    "binomial": "Add up bernoulli(p) entries in model.update, or count one trial in each step.",
+    "geometric": "The failures before a success are floor(z), for z exponential(-log(1 - p)).",
+    "beta": "It is a/(a + b), for entries a and b of gamma(shape).",
+}
 
 
 def read_noise(section: Field, scope: Scope, parameters: Mapping[str, float]) -> dict[str, Law]:
@@ -56,10 +62,8 @@ def _read_law(entry: Field, scope: Scope) -> Law:
         entry.expect('one law with its arguments, such as "normal(0, 1)"')
     name = head[1].lower()
     if name not in _LAWS:
-        entry.refuse(
-            f"There is no law {quoted(head[1])}.{did_you_mean(name, _LAWS)} The laws are {listed(_LAWS)}.",
-            head.start(1),
-        )
+        hint = f" {_INSTEAD[name]}" if name in _INSTEAD else did_you_mean(name, _LAWS)
+        entry.refuse(f"There is no law {quoted(head[1])}.{hint} The laws are {listed(_LAWS)}.", head.start(1))
     call = scope.read(entry if head[2] else Field(entry.path, f"{name}()"), outer=_LAWS).node
     if not isinstance(call, Apply) or call.operation != name:
         entry.refuse("A noise entry is one law alone. Do arithmetic on the draw in model.update.")

@@ -12,6 +12,7 @@ from rms_engine.spec.models import LONGEST_NAME, read_model, refuse_stray_parame
 from rms_engine.spec.plain import plain_document
 from rms_engine.spec.queries import read_query, read_query_kind
 from rms_engine.spec.scope import Scope
+from rms_engine.spec.ties import refuse_ties
 
 SEEDS = 2**53  # every JSON reader keeps whole numbers below this exactly
 
@@ -37,6 +38,7 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
         model = read_model(root["model"], scope, plugin)
         if kind is not None:
             query = read_query(root["query"], kind, model, scope)
+            refuse_ties(root, model, query)
             method = read_method(root["method"], model, query, scope)
             refuse_stray_parameters(root["model"], model, scope)
     with faults.gather():

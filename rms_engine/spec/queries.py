@@ -25,11 +25,7 @@ _NO_TIME_BETWEEN_JUMPS = "A jump model is looked at only when it jumps. Give a d
 def read_query_kind(section: Field) -> Kind:
     if not section.given:
         section.expect('a query, such as {"type": "steady_state", "event": "x >= 3"}')
-    if not section["type"].given:  # perhaps it is there, misspelt
-        section.allow_keys(("type", "event", "before", "within", "time"))
-    kind = section["type"].choice(list(_OWN_KEYS))
-    section.allow_keys(("type", "event", *_OWN_KEYS[kind]))
-    return kind
+    return section.read_type(("event",), _OWN_KEYS)
 
 
 def read_query(section: Field, kind: Kind, model: Model, scope: Scope) -> Query:
@@ -41,9 +37,9 @@ def read_query(section: Field, kind: Kind, model: Model, scope: Scope) -> Query:
         return Query(kind, event, horizon=_read_horizon(section["time"], model, whole_steps=True))
     before, within = section["before"], section["within"]
     if not before.given and not within.given:
-        section.refuse(
-            "A hitting query needs an end: give `before` (a condition), `within` (a time) or both."
-        )
+        section.refuse("A hitting query needs an end: `before` (a condition), `within` (a time) or both.")
+    if type(before.value) in (int, float):
+        before.refuse('This must be a condition in quotes, such as "x <= 0". A deadline is query.within.')
     return Query(
         kind,
         event,

@@ -9,6 +9,7 @@ from typing import Any, Literal, NoReturn
 import yaml
 
 from rms_engine.errors import JobError, Problem
+from rms_engine.expressions.tokens import DECIMAL_COMMA
 from rms_engine.spec.plain import Pairs, plain_document
 
 Syntax = Literal["json", "yaml", "toml"]
@@ -19,7 +20,6 @@ _STRING_OR_BARE = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^"]+', re.DOTALL)
 _CODE_FENCE = re.compile(r"```\w*+(.*)```", re.DOTALL)  # as copied from Markdown
 _YAML_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _YAML_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator between thousands."
 
 
 def read_document(data: bytes, syntax: Syntax = "json") -> dict[str, Any]:
@@ -83,7 +83,7 @@ def _json_remedy(before: str, after: str, complaint: str) -> str:
     if not after.strip():
         return "It ends too early: a closing bracket is missing, or the file was cut short."
     if re.search(r"[0-9],\Z", before[-2:]) and after[0].isdigit():
-        return _DECIMAL_COMMA
+        return DECIMAL_COMMA
     if (before.endswith(",") and after[0] in "}]") or "trailing comma" in complaint:
         return "Remove the comma before the closing bracket."
     if after[0] in "'“”„‘’":

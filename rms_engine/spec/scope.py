@@ -18,6 +18,11 @@ Source = Literal["state", "parameter", "noise", "time"]
 _LONGEST_NAME = 100
 _NO_TIME_IN_STEADY_STATE = "A steady state has no time: remove it, or ask a hitting or at_time query."
 _NOISE_IN_UPDATE_ONLY = "Noise can be used in model.update only."
+_INSTEAD = {
+    "e": "Euler's number is exp(1).",
+    "dt": "An sde's drift is the factor before dt alone: leave dt out. Elsewhere, add it to model.parameters.",
+    **dict.fromkeys(("dW", "dB"), "An sde's diffusion is the factor before the noise alone: leave this out."),
+}
 
 
 @dataclass(frozen=True)
@@ -99,9 +104,8 @@ class Scope:
                 "and do not begin with a digit."
             )
         if name in self._declared_in:
-            section[name].refuse(
-                f"{quoted(name)} is already a name in {self._declared_in[name]}. Rename one."
-            )
+            place = self._declared_in[name]
+            section[name].refuse(f"{quoted(name)} is already a name in {place}. Rename one.")
         self._count(1)
         self._declared_in[name] = section.path
         self._by_look.setdefault(unicodedata.normalize("NFKC", name), name)
@@ -149,11 +153,10 @@ class _Reading:
         name, meanings = self.scope.spelling(token.text), self.scope.meanings
         if name not in meanings:
             own = [known for known in meanings if known in self.scope]
-            hint = " Euler's number is exp(1)." if name == "e" else did_you_mean(name, own)
-            raise ExpressionError(
-                f"Unknown name {quoted(name)}.{hint} Add it to model.parameters, or use: {listed(own)}.",
-                token.position,
-            )
+            remedy = f"{did_you_mean(name, own)} Add it to model.parameters, or use: {listed(own)}."
+            if name in _INSTEAD:
+                remedy = f" {_INSTEAD[name]}"
+            raise ExpressionError(f"Unknown name {quoted(name)}.{remedy}", token.position)
         for source, reason in self.refusals.items():
             if reason and source in meanings[name].sources:
                 raise ExpressionError(f"{quoted(name)} depends on {source}. {reason}", token.position)

@@ -15,9 +15,8 @@ NAMES = {"a": 2.0, "b": 3.0, "c": 0.0}
 
 def tree_of(text, names=NAMES):
     model = {"type": "chain", "state": {"x": 0}, "parameters": names, "update": {"x": text}}
-    return parse_job(
-        {"model": model, "query": {"type": "at_time", "event": "x > 1", "time": 1}}
-    ).model.update["x"]
+    query = {"type": "at_time", "event": "x > 1", "time": 1}
+    return parse_job({"model": model, "query": query}).model.update["x"]
 
 
 def value_of(text, names=NAMES):

@@ -51,7 +51,13 @@ def refusal_of(job):
         (SDE, {"method.importance": "x - t"}, "method.importance", "steady state"),
         (SDE, {"query.event": "u > 1"}, "query.event", "state"),
         (SDE, {"query.event": "x - u"}, "query.event", "Compare"),
-        (SDE, {"query.within": 5}, "query.within", "Unknown"),
+        (SDE, {"query.within": 5}, "query.within", "belongs to the type hitting"),
+        (SDE, {"model.update": {"x": 1}}, "model.update", "belongs to the type chain"),
+        (SDE, {"model.dt": 0.1}, "model.dt", "Did you mean 'step'"),
+        (SDE, {"model.diffusion.x": "0.1*dW"}, "model.diffusion.x", "leave this out"),
+        (SDE, {"query.event": "x > 9 or u == x"}, "query.event", "never equals"),
+        (QUEUE, {"query.before": 10}, "query.before", "query.within"),
+        (CHAIN, {"model.noise.z": "binomial(3, 0.5)"}, "model.noise.z", "Add up bernoulli"),
         (SDE, {"query.type": "hitting"}, "query", "within"),
         (AT_TIME, {"query.time": 1.02}, "query.time", "such as 1."),
         (AT_TIME, {"query.time": 1e300}, "query.time", "limit"),
@@ -105,6 +111,11 @@ def test_a_refusal_names_the_field_and_the_remedy(job, changes, field, remedy):
     (problem,) = refusal_of(changed(job, changes)).problems
     assert problem.field == field
     assert remedy in problem.message
+
+
+def test_a_key_of_another_type_may_be_null():
+    job = QUEUE | {"query": QUEUE["query"] | {"type": "steady_state", "before": None}}
+    assert parse_job(job).query.kind == "steady_state"
 
 
 def test_independent_faults_are_reported_together():
