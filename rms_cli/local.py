@@ -4,7 +4,7 @@ import json
 import sys
 import warnings
 from contextlib import redirect_stdout
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,18 +32,24 @@ def run(
 ) -> None:
     """Run a job on this computer. Ctrl-C prints the result so far."""
     document = load_job(file, seed, settings)
-    check_writable(save)
+    check_writable(save, file)
+    record = run_here(document, workers)
+    try:
+        (print_json if as_json else print_result)(record["result"])
+    finally:  # a closed pipe must not lose the file
+        if save:
+            save.write_text(json.dumps(record), encoding="utf-8")
+    if record["status"] == "cancelled":
+        raise typer.Exit(INTERRUPTED)
+
+
+def run_here(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
+    """Runs a job under a progress bar, and gives it as `--save` writes it. Raises `EstimationError`."""
     with progress_bar() as show, redirect_stdout(sys.stderr), warnings.catch_warnings():  # a plugin may print
         warnings.filterwarnings("ignore", "The job was interrupted")
         result = rms_engine.estimate(document, workers, on_progress=show)
-    (print_json if as_json else print_result)(result)
-    cancelled = result["stopped_by"] == "cancelled"
-    if save:
-        status = "cancelled" if cancelled else "succeeded"
-        record = {"status": status, "job": result.job, "result": result, "diagnostics": result.diagnostics}
-        save.write_text(json.dumps(record), encoding="utf-8")
-    if cancelled:
-        raise typer.Exit(INTERRUPTED)
+    status = "cancelled" if result["stopped_by"] == "cancelled" else "succeeded"
+    return {"status": status, "job": result.job, "result": result, "diagnostics": result.diagnostics}
 
 
 def examples(
@@ -54,9 +60,8 @@ def examples(
     jobs = example_jobs()
     if name is not None:
         if name not in jobs:
-            raise CommandError(
-                f"There is no example {quoted(name)}.{did_you_mean(name, jobs)} See: {listed(jobs)}."
-            )
+            hint = did_you_mean(name, jobs)
+            raise CommandError(f"There is no example {quoted(name)}.{hint} See: {listed(jobs)}.")
         print_json(jobs[name])
     elif as_json:
         print_json(jobs)

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from http import HTTPStatus
 from importlib.metadata import version
 from typing import Annotated, NoReturn
 
@@ -10,9 +11,8 @@ import typer
 from rms_cli import local, remote, report, service, studies
 from rms_cli.display import print_message
 from rms_cli.errors import BAD_INPUT, FAILED, CommandError
-from rms_client import ClientError, InvalidJobError, JobFailedError
+from rms_client import ClientError, JobFailedError, RequestError
 from rms_engine import EstimationError, JobError
-from rms_engine.errors import Problem
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 local.register(app)
@@ -47,8 +47,8 @@ def main() -> None:
         _exit(str(error), error.exit_code)
     except JobError as error:
         _exit(str(error), BAD_INPUT)
-    except InvalidJobError as error:
-        _exit(str(JobError([Problem(each["field"], each["message"]) for each in error.errors])), BAD_INPUT)
+    except RequestError as error:
+        _exit(str(error), BAD_INPUT if error.status == HTTPStatus.UNPROCESSABLE_ENTITY else FAILED)
     except (EstimationError, JobFailedError) as error:
         _exit(f"{error} ({error.code})", FAILED)
     except (ClientError, OSError) as error:

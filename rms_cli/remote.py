@@ -10,22 +10,13 @@ import typer
 
 from rms_cli.display import print_fields, print_json, print_message, print_table, result_fields, short_answer
 from rms_cli.errors import FAILED, INTERRUPTED, CommandError
-from rms_cli.options import (
-    JobFile,
-    JobId,
-    SaveTo,
-    Seed,
-    Server,
-    Settings,
-    check_writable,
-    connect,
-    load_job,
-    split_pair,
-)
+from rms_cli.options import JobFile, JobId, SaveTo, Seed, Server, Settings, check_writable, connect, load_job
+from rms_cli.overrides import split_pair
 from rms_cli.progress import progress_bar
 from rms_client import Job, JobFailedError, WaitTimeoutError
 
 AsJson = Annotated[bool, typer.Option("--json", help="Prints the server's JSON.")]
+Status = Annotated[str | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")]
 
 _CANCEL_SECONDS = 10
 
@@ -58,9 +49,7 @@ def submit(
 
 def jobs(
     server: Server = None,
-    status: Annotated[
-        str | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")
-    ] = None,
+    status: Status = None,
     label: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="May be repeated.")] = None,
     limit: Annotated[int, typer.Option(min=1, max=10**9, help="The most to list.")] = 20,
     as_json: AsJson = False,
@@ -140,7 +129,7 @@ def _follow(job: Job, as_json: bool) -> None:
     if as_json or not job.error:
         _print_job(job, as_json)
     if job.error:
-        raise CommandError(f"{job.error['message']} ({job.error['code']})", FAILED)
+        raise CommandError(_failure(job), FAILED)
     if job.status != "succeeded":
         raise typer.Exit(FAILED)
 
@@ -156,7 +145,7 @@ def _print_job(job: Job, as_json: bool) -> None:
         ("labels", ", ".join(f"{key}={value}" for key, value in labels.items())),
         ("status", job.status if job.ended else _state(job)),
         *(result_fields(job.result) if job.result else [("estimate", _answer(job))]),
-        ("error", f"{job.error['message']} ({job.error['code']})" if job.error else ""),
+        ("error", _failure(job)),
     ]
     print_fields((label, text) for label, text in fields if text)
 
@@ -168,6 +157,10 @@ def _row(job: Job) -> tuple[str, ...]:
 
 def _name(job: Job) -> str:
     return str(job["job"].get("name") or "")
+
+
+def _failure(job: Job) -> str:
+    return f"{job.error['message']} ({job.error['code']})" if job.error else ""
 
 
 def _state(job: Job) -> str:

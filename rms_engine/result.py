@@ -1,4 +1,4 @@
-"""A job's answer, as a Python user holds it."""
+"""A job's answer, as a Python user holds it. `rms_client`, which installs alone, has a twin of this file."""
 
 from html import escape
 from typing import Any
@@ -43,7 +43,8 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
     low, high = result["interval"]
     error, cost = result["relative_error"], result["cost"]
     digits = 3 if error is None or error >= 0.003 else 5
-    answer = f"{result['estimate']:.{digits}e}" + ("" if error is None else f" ± {100 * error:.2g}%")
+    margin = "" if error is None else f" ± {100 * error:{'.2g' if error < 0.1 else '.0f'}}%"
+    answer = f"{result['estimate']:.{digits}e}{margin}"
     return [
         ("estimate", f"below {high:.1e}" if result["verdict"] == "bound_only" else answer),
         (f"{100 * result['confidence']:.10g}% interval", f"{low:.{digits}e} to {high:.{digits}e}"),

@@ -15,3 +15,12 @@ def server(tmp_path_factory):
 
     with running_server(tmp_path_factory.mktemp("server"), workers=2) as running:
         yield running
+
+
+@pytest.fixture
+def api(tmp_path):
+    """The API in this process, with a worker that moves only when the test says so."""
+    from tests.api.parts import api_in_process
+
+    with api_in_process(tmp_path) as running:
+        yield running

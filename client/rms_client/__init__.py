@@ -1,6 +1,8 @@
 """Talks to an RMS server.
 
 result = Client("http://lab:8000").estimate({"model": {...}, "query": {...}})
+
+Only the names in `__all__` are public. The modules of this package are internal, and may change.
 """
 
 from rms_client.client import Client

@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self
 
-from rms_client.job import DEFAULT_WAIT, Job, create_job, encode, job_path
+from rms_client.errors import ClientError
+from rms_client.job import DEFAULT_WAIT, JSON_BODY, Job, create_job, encode, job_path
 from rms_client.result import Result
-from rms_client.transport import Deadline, Transport
+from rms_client.transport import Deadline, Transport, fits_a_header
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 
@@ -52,6 +53,8 @@ class Client:
 
         Retries never make a second job. Give your own `idempotency_key` to extend that to another process.
         """
+        if not fits_a_header(idempotency_key or ""):
+            raise ClientError("idempotency_key must be printable ASCII, with no space at either end.")
         return create_job(self._transport, "/v1/jobs", _body(spec), idempotency_key)
 
     def submit_many(self, specs: Iterable[Spec], *, timeout: float | None = DEFAULT_WAIT) -> list[Job]:
@@ -89,9 +92,7 @@ class Client:
             query["cursor"] = page["next_cursor"]
 
     def _validate(self, body: bytes) -> None:
-        self._transport.send(
-            "POST", "/v1/validate", content=body, headers={"Content-Type": "application/json"}
-        )
+        self._transport.send("POST", "/v1/validate", content=body, headers=JSON_BODY)
 
 
 def _body(spec: Spec) -> bytes:

@@ -19,6 +19,8 @@ from rms_client.transport import Deadline, Transport
 DEFAULT_WAIT = 7200.0
 """Seconds: twice a job's default running time, to leave room for a queue."""
 
+JSON_BODY = {"Content-Type": "application/json"}
+
 _LONGEST_POLL = 20
 _RECONNECT_PAUSE = 0.2
 
@@ -95,8 +97,9 @@ class Job:
                     last_id = event.id or last_id
                     if event.type == "done":
                         self._document = event.data
-                    elif event.type == "progress":
-                        self._document = self._document | {"progress": event.data}
+                    elif event.type == "progress" and not self.ended:
+                        status = "queued" if event.data["stage"] == "queued" else "running"
+                        self._document = self._document | {"progress": event.data, "status": status}
                     yield event
                     if event.type == "done":
                         return
@@ -167,6 +170,7 @@ class Job:
 
 
 def job_path(job_id: str) -> str:
+    """Whatever the id holds, even ".." or nothing, the path stays that of one job."""
     return f"/v1/jobs/{quote(job_id, safe='').replace('.', '%2E') or '%20'}"
 
 
@@ -178,7 +182,7 @@ def create_job(
     transport: Transport, path: str, body: bytes, key: str | None = None, deadline: Deadline | None = None
 ) -> Job:
     """Every retry carries the same key, so a reply that was lost never makes a second job."""
-    headers = {"Content-Type": "application/json", "Idempotency-Key": key or str(uuid.uuid4())}
+    headers = {**JSON_BODY, "Idempotency-Key": key or str(uuid.uuid4())}
     return Job(transport, transport.json("POST", path, content=body, headers=headers, deadline=deadline))
 
 

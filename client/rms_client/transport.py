@@ -31,7 +31,7 @@ class Deadline:
 
 
 class Transport:
-    def __init__(self, server: str, api_key: str | None, timeout: float, retry_seconds: float) -> None:
+    def __init__(self, server: str, api_key: str, timeout: float, retry_seconds: float) -> None:
         self.server = (server if "://" in server else f"http://{server}").rstrip("/")
         self.timeout = timeout
         self._retry_seconds = retry_seconds
@@ -42,7 +42,7 @@ class Transport:
             url = httpx.URL()
         if url.scheme not in ("http", "https") or not url.host:
             raise ClientError(f"{server!r} is not a server's address, such as http://lab:8000.")
-        if api_key and not (api_key.isascii() and api_key.isprintable()):
+        if not fits_a_header(api_key):
             raise ClientError("The API key holds characters that no key has. Copy it again.")
         self._http = httpx.Client(
             base_url=url,
@@ -109,6 +109,10 @@ class Transport:
         )
 
 
+def fits_a_header(text: str) -> bool:
+    return text.isascii() and text.isprintable() and text == text.strip()
+
+
 def _refusal(response: httpx.Response) -> RequestError:
     response.read()
     try:
@@ -116,12 +120,11 @@ def _refusal(response: httpx.Response) -> RequestError:
     except ValueError:
         problem = None
     problem = problem if isinstance(problem, dict) else {}
-    message = str(
-        problem.get("detail") or f"The server answered {response.status_code} {response.reason_phrase}."
-    )
+    status = f"{response.status_code} {response.reason_phrase}"
+    message = str(problem.get("detail") or f"The server answered {status}.")
     if response.is_redirect:
         message += f" It points to {response.headers.get('Location')}: use that server's address."
-    kind = InvalidJobError if response.status_code == 422 and problem.get("errors") else RequestError
+    kind = InvalidJobError if problem.get("code") == "invalid_job" else RequestError
     return kind(message, response.status_code, problem)
 
 

@@ -1,16 +1,22 @@
 """`rms serve`, and the parts that it runs."""
 
-import os
 import socket
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rms_cli.service.options import Data, Host, Port, SetupError, Workers, database_url, plain_failures
+from rms_cli.service.failures import SetupError, plain_failures
+from rms_cli.service.options import Data, Host, Port, Workers, database_url
+from rms_engine.local.machine import usable_cores
 
 if TYPE_CHECKING:
     from rms_worker.settings import Settings
+
+Demo = Annotated[bool, typer.Option("--demo", help="Also submits an example and prints its result.")]
+Check = Annotated[
+    bool, typer.Option("--check", help="Starts nothing; fails unless this host has a warm worker.")
+]
 
 _BROKER_SCHEMES = ("redis://", "rediss://", "redis+socket://")
 
@@ -20,15 +26,13 @@ def serve(
     port: Port = 8000,
     data: Data = None,
     workers: Workers = None,
-    demo: Annotated[
-        bool, typer.Option("--demo", help="Also submit an example and print its result.")
-    ] = False,
+    demo: Demo = False,
 ) -> None:
     """Run the API, the broker, the workers and the database in one."""
     with plain_failures():
         from rms_cli.service.serving import serve_all
 
-        serve_all(host, port, data, workers or _cores(), demo=demo)
+        serve_all(host, port, data, workers or usable_cores(), demo=demo)
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
@@ -42,12 +46,7 @@ def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
         run_api(settings, listen(host, port))
 
 
-def worker(
-    workers: Workers = None,
-    check: Annotated[
-        bool, typer.Option("--check", help="Start nothing. Fail unless this host has a warm worker.")
-    ] = False,
-) -> None:
+def worker(workers: Workers = None, check: Check = False) -> None:
     """Run worker processes, on RMS_DATABASE_URL and RMS_BROKER_URL."""
     with plain_failures():
         settings = _settings_of_a_part()
@@ -56,7 +55,7 @@ def worker(
         else:
             from rms_worker.main import run_worker
 
-            run_worker(workers or _cores())
+            run_worker(workers or usable_cores())
 
 
 def migrate(data: Data = None) -> None:
@@ -96,7 +95,3 @@ def _require_warm_worker(url: str) -> None:
     if not processes:
         raise SetupError("No worker on this host is warm. If one was started, its log says why.")
     typer.echo(f"Warm worker processes on this host: {processes}")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

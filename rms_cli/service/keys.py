@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rms_cli.service.options import Data, SetupError, database_url, plain_failures
+from rms_cli.display import print_message
+from rms_cli.errors import CommandError
+from rms_cli.service.failures import SetupError, plain_failures
+from rms_cli.service.options import Data, database_url
 
 if TYPE_CHECKING:
     from rms_store.database import Database
@@ -17,30 +20,25 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Create, list and revoke access keys.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(help="The key's user. Jobs belong to this name.")]
+Admin = Annotated[bool, typer.Option("--admin", help="The key sees and controls everyone's jobs.")]
+
 _NAME = re.compile(r"\w(?:[\w .@+-]{0,98}[\w.@+-])?")
 
 
 @app.command()
-def create(
-    name: Name,
-    admin: Annotated[
-        bool, typer.Option("--admin", help="The key sees and controls everyone's jobs.")
-    ] = False,
-    data: Data = None,
-) -> None:
+def create(name: Name, admin: Admin = False, data: Data = None) -> None:
     """Print a new key. It is shown only this once."""
     from rms_store.keys import NameTakenError, create_key
 
+    if not _NAME.fullmatch(name):
+        raise CommandError("A name is a letter or digit, then up to 99 more, spaces or . _ @ + -")
     with _opened(data) as database:
-        if not _NAME.fullmatch(name):
-            raise SetupError("A name is a letter or digit, then up to 99 more, spaces or . _ @ + -")
         try:
             typer.echo(create_key(database, name, admin=admin))
         except NameTakenError:
-            raise SetupError(
-                f"{name} has a key. To replace it, revoke it first; the jobs stay theirs."
-            ) from None
-        typer.echo(f"The key is for the server on {database.name}. It cannot be shown again.", err=True)
+            message = f"{name} has a key. To replace it, revoke it first; the jobs stay theirs."
+            raise SetupError(message) from None
+    print_message(f"The key is for the server on {database.name}. It cannot be shown again.")
 
 
 @app.command("list")
@@ -51,7 +49,7 @@ def list_(data: Data = None) -> None:
     with _opened(data) as database:
         keys = list_keys(database)
     if not keys:
-        typer.echo("There are no keys, so only this machine is served.", err=True)
+        print_message(f"{database.name} has no keys, so a server on it serves only its own machine.")
     width = max((len(key.name) for key in keys), default=0)
     for key in keys:
         revoked = f"  revoked {_day(key.revoked_at)}" if key.revoked_at else ""
@@ -66,7 +64,7 @@ def revoke(name: Name, data: Data = None) -> None:
 
     with _opened(data) as database:
         if not _NAME.fullmatch(name) or not revoke_key(database, name):
-            raise SetupError("No key of that name is in force. `rms keys list` shows the names.")
+            raise SetupError(f"No key of that name is in force in {database.name}. See `rms keys list`.")
     typer.echo(f"Revoked the key of {name}.")
 
 

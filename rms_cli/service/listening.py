@@ -4,7 +4,7 @@ import logging
 import socket
 from contextlib import closing
 
-from rms_cli.service.options import SetupError
+from rms_cli.service.failures import SetupError
 from rms_store.database import Database
 from rms_store.keys import has_keys
 
@@ -19,9 +19,8 @@ def listen(host: str, port: int) -> socket.socket:
         listener = socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0]
-        raise SetupError(
-            f"Cannot listen on {host} port {port}: {reason}. Choose another --port or --host."
-        ) from None
+        message = f"Cannot listen on {host} port {port}: {reason}. Choose another --port or --host."
+        raise SetupError(message) from None
     # Connections inherit this. Without it, an answer written in two pieces is held up for 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -1,9 +1,6 @@
-"""Options that several service commands share, and how those commands fail."""
+"""Options that several service commands share, and the database that they name."""
 
-import errno
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -30,10 +27,6 @@ Data = Annotated[
 ]
 
 
-class SetupError(RuntimeError):
-    """The command cannot run as things are. The message says what to change."""
-
-
 def database_url(data: Path | None) -> str:
     """`--data` first, then the environment, then the default folder."""
     from sqlalchemy import URL
@@ -48,22 +41,3 @@ def data_folder(data: Path | None) -> Path:
     folder = (data or DEFAULT_DATA).expanduser().resolve()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
-
-
-@contextmanager
-def plain_failures() -> Iterator[None]:
-    from pydantic import ValidationError
-
-    from rms_store.database import StoreError
-
-    try:
-        yield
-    except ValidationError as error:
-        for fault in error.errors():
-            typer.echo(f"Error: RMS_{str(fault['loc'][0]).upper()}: {fault['msg']}.", err=True)
-        raise typer.Exit(1) from None
-    except (SetupError, StoreError, OSError) as error:
-        full = isinstance(error, OSError) and error.errno == errno.ENOSPC
-        message = "The disk is full. Nothing is lost: free some space, and start again." if full else error
-        typer.echo(f"Error: {message}", err=True)
-        raise typer.Exit(1) from None

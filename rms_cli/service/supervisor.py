@@ -21,7 +21,7 @@ from typing import Self
 
 import psutil
 
-from rms_cli.service.options import SetupError
+from rms_cli.service.failures import SetupError
 
 log = logging.getLogger(__name__)
 
@@ -57,10 +57,8 @@ class Supervisor:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self._lock.close()
-            message = (
-                f"Another server is already running on {self._folder}. Stop it, or choose another --data."
-            )
-            raise SetupError(message) from None
+            remedy = "Stop it, or choose another --data."
+            raise SetupError(f"Another server is already running on {self._folder}. {remedy}") from None
         self._clear_leftovers()
         # A socket's path must stay under about 100 bytes.
         parent = tempfile.gettempdir() if len(os.fsencode(tempfile.gettempdir())) < 60 else "/tmp"
@@ -92,9 +90,8 @@ class Supervisor:
     def restart_dead(self) -> None:
         for name, child in self._children.items():
             if child.process is not None and child.process.poll() is not None:
-                log.warning(
-                    "restarting a part that died", extra={"part": name, "exit": child.process.returncode}
-                )
+                facts = {"part": name, "exit": child.process.returncode}
+                log.warning("restarting a part that died", extra=facts)
                 _kill_group(child.process.pid)
                 early = time.monotonic() - child.start_at < _STEADY_SECONDS
                 child.early_deaths = child.early_deaths + 1 if early else 0
@@ -114,15 +111,17 @@ class Supervisor:
             child.command, env=child.environment, stdin=subprocess.DEVNULL, stdout=2, start_new_session=True
         )
         child.born = _birth(psutil.Process(child.process.pid))
+        self._write_record()
+
+    def _write_record(self) -> None:
         running = {
-            name: {"pid": each.process.pid, "born": each.born}
-            for name, each in self._children.items()
-            if each.process
+            name: {"pid": child.process.pid, "born": child.born}
+            for name, child in self._children.items()
+            if child.process
         }
+        record = {"boot": psutil.boot_time(), "sockets": str(self.sockets), "children": running}
         draft = self._record.with_suffix(".new")
-        draft.write_text(
-            json.dumps({"boot": psutil.boot_time(), "sockets": str(self.sockets), "children": running})
-        )
+        draft.write_text(json.dumps(record))
         draft.replace(self._record)
 
     def _clear_leftovers(self) -> None:
@@ -155,7 +154,7 @@ def _kill_group(leader: int) -> None:
 def _wait_until_dead(process: psutil.Process) -> None:
     """An orphan may stay a zombie, which holds no port and no lock."""
     deadline = time.monotonic() + _STOP_SECONDS
-    while (
-        process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
-    ) and time.monotonic() < deadline:
+    while time.monotonic() < deadline:
+        if process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1:
+            return
         time.sleep(0.02)

@@ -1,32 +1,25 @@
-"""Runs a study's jobs, here or on a server, and hands over what it found."""
+"""Runs a study's jobs, here or on a server."""
 
-import json
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import rms_engine
-from rms_cli.display import print_json, print_message
+from rms_cli.display import print_message
 from rms_cli.errors import FAILED, INTERRUPTED, CommandError
-from rms_cli.options import check_writable, connect
+from rms_cli.options import connect, load_job
 from rms_cli.progress import progress_bar
 from rms_client import ClientError, Job, JobFailedError
+from rms_engine.spec import read_seed
 
 StudyServer = Annotated[
     str | None, typer.Option("--server", metavar="URL", help="Runs the jobs there, not on this computer.")
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Prints the study as JSON.")]
-AsCsv = Annotated[bool, typer.Option("--csv", help="Prints its table as CSV.")]
-OutputFile = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Also writes it: CSV if .csv, else JSON."),
 ]
 
 _SUBMITTED_AHEAD = 64
@@ -66,32 +59,10 @@ class Batch:
             raise CommandError(f"{len(errors)} of {self.planned} jobs failed. The first: {errors[0]}", FAILED)
 
 
-@dataclass(frozen=True)
-class Destination:
-    as_json: bool
-    as_csv: bool
-    file: Path | None
-
-    def __post_init__(self) -> None:
-        if self.as_json and self.as_csv:
-            raise CommandError("Choose one of --json and --csv. --output writes a file besides.")
-        check_writable(self.file)
-
-    def deliver(
-        self,
-        study: dict[str, Any],
-        rows: list[dict[str, Any]],
-        print_readable: Callable[[dict[str, Any]], None],
-    ) -> None:
-        if self.as_json:
-            print_json(study)
-        elif self.as_csv:
-            sys.stdout.write(_csv(rows))
-        else:
-            print_readable(study)
-        if self.file:
-            text = _csv(rows) if self.file.suffix.lower() == ".csv" else json.dumps(study, indent=2) + "\n"
-            self.file.write_text(text, encoding="utf-8", newline="")
+def seeded_job(file: str, seed: int | None, settings: list[str] | None) -> dict[str, Any]:
+    """The seed is drawn once, here, so that the study records it and can be repeated."""
+    document = load_job(file, seed, settings)
+    return document | {"seed": read_seed(document)}
 
 
 def run_batch(documents: Sequence[dict[str, Any]], server: str | None, workers: int | None) -> Batch:
@@ -158,15 +129,3 @@ def _wait_for(job: Job) -> Outcome:
         return Outcome(job.wait(timeout=None).to_dict(), job.diagnostics())
     except JobFailedError as error:
         return Outcome(error=str(error))
-
-
-def _csv(rows: list[dict[str, Any]]) -> str:
-    from rms_engine.tables import csv_text
-
-    def flat(row: dict[str, Any]) -> dict[str, Any]:
-        low, high = row["interval"] or (None, None)
-        simple = {key: value for key, value in row.items() if key not in ("interval", "warnings", "error")}
-        notes = {"warnings": " ".join(row.get("warnings", ())), "error": row.get("error")}
-        return simple | {"interval_low": low, "interval_high": high} | notes
-
-    return csv_text([flat(row) for row in rows])

@@ -11,9 +11,10 @@ import typer
 
 from rms_cli.display import print_fields, print_table
 from rms_cli.errors import CommandError
-from rms_cli.options import JobFile, Seed, Settings, Workers, load_job
-from rms_cli.studies.batch import AsCsv, AsJson, Destination, Outcome, OutputFile, StudyServer, run_batch
-from rms_engine.spec import SEEDS, read_seed
+from rms_cli.options import JobFile, Seed, Settings, Workers
+from rms_cli.studies.batch import Outcome, StudyServer, run_batch, seeded_job
+from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
+from rms_engine.spec import SEEDS
 
 _NOMINAL = (*(k / 20 for k in range(1, 20)), 0.99)
 _PRINTED = (0.5, 0.8, 0.9, 0.95, 0.99)
@@ -22,7 +23,7 @@ _PRINTED = (0.5, 0.8, 0.9, 0.95, 0.99)
 def coverage(
     file: JobFile,
     truth: Annotated[float, typer.Option(metavar="P", help="The exact probability.")],
-    runs: Annotated[int, typer.Option("--runs", "--seeds", min=1, max=100_000, help="How many seeds.")] = 100,
+    runs: Annotated[int, typer.Option(min=1, max=100_000, help="How many seeds.")] = 100,
     server: StudyServer = None,
     workers: Workers = None,
     seed: Seed = None,
@@ -32,21 +33,20 @@ def coverage(
     output: OutputFile = None,
 ) -> None:
     """Run a job with a known answer on many seeds, and count the intervals that hold it."""
-    destination = Destination(as_json, as_csv, output)
+    destination = Destination(as_json, as_csv, output, file)
     if not 0 <= truth <= 1:
         raise CommandError(f"--truth is a probability from 0 to 1, not {truth:g}.")
-    document = load_job(file, seed, settings)
-    document["seed"] = read_seed(document)
+    document = seeded_job(file, seed, settings)
     seeds = [(document["seed"] + run) % SEEDS for run in range(runs)]
     batch = run_batch([document | {"seed": each} for each in seeds], server, workers)
     outcomes = {seeds[index]: outcome for index, outcome in batch.outcomes.items()}
     if any(outcome.result for outcome in outcomes.values()):
-        study = coverage_study(document, truth, outcomes)
+        study = _coverage_study(document, truth, outcomes)
         destination.deliver(study, study["runs"], _print_coverage)
     batch.exit_if_incomplete()
 
 
-def coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, Outcome]) -> dict[str, Any]:
+def _coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, Outcome]) -> dict[str, Any]:
     """`outcomes` is by seed. A run that failed counts as a miss."""
     from scipy.stats import binomtest  # slow to import
 

@@ -14,9 +14,10 @@ import typer
 
 from rms_cli.display import print_message, print_table
 from rms_cli.errors import CommandError
-from rms_cli.options import JobFile, Seed, Settings, Workers, load_job, with_setting
-from rms_cli.studies.batch import AsCsv, AsJson, Destination, OutputFile, StudyServer, run_batch
-from rms_engine.spec import read_seed
+from rms_cli.options import JobFile, Seed, Settings, Workers
+from rms_cli.overrides import with_value
+from rms_cli.studies.batch import StudyServer, run_batch, seeded_job
+from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
 from rms_engine.wording import quoted
 
 _MOST_VALUES = 10_000
@@ -38,11 +39,10 @@ def sweep(
     output: OutputFile = None,
 ) -> None:
     """Estimate for each value of a parameter."""
-    destination = Destination(as_json, as_csv, output)
-    document = load_job(file, seed, settings)
-    document["seed"] = read_seed(document)
+    destination = Destination(as_json, as_csv, output, file)
+    document = seeded_job(file, seed, settings)
     numbers = parse_values(values)
-    batch = run_batch([with_setting(document, parameter, value) for value in numbers], server, workers)
+    batch = run_batch([with_value(document, parameter, value) for value in numbers], server, workers)
     rows = [{"value": numbers[index]} | outcome.row() for index, outcome in batch.outcomes.items()]
     warnings = collapse_warnings(rows, parameter)
     study = {"study": "sweep", "job": document, "parameter": parameter, "rows": rows, "warnings": warnings}

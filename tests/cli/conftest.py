@@ -1,6 +1,8 @@
 import json
+import os
 import sys
 from dataclasses import dataclass
+from unittest.mock import patch
 
 import pytest
 
@@ -22,6 +24,8 @@ class Ran:
 def rms(capsys, monkeypatch, tmp_path):
     """Runs the command in this process, in a folder of its own. A dict stands for a file with that job."""
     monkeypatch.chdir(tmp_path)
+    for name in ("RMS_DATABASE_URL", "RMS_BROKER_URL", "RMS_API_KEY"):
+        monkeypatch.delenv(name, raising=False)
 
     def as_argument(argument):
         if not isinstance(argument, dict):
@@ -29,9 +33,9 @@ def rms(capsys, monkeypatch, tmp_path):
         (tmp_path / "job.json").write_text(json.dumps(argument))
         return "job.json"
 
-    def run(*arguments):
+    def run(*arguments, **settings):
         monkeypatch.setattr(sys, "argv", ["rms", *map(as_argument, arguments)])
-        with pytest.raises(SystemExit) as ending:
+        with patch.dict(os.environ, settings), pytest.raises(SystemExit) as ending:
             main()
         return Ran(ending.value.code, *capsys.readouterr())
 

@@ -20,10 +20,8 @@ def test_a_submitted_job_can_be_shown_saved_and_refined(rms):
     diagnostics = rms("show", job["id"], "--diagnostics").json
     assert json.loads(Path("saved.json").read_text())["diagnostics"] == diagnostics
     target = job["result"]["relative_error"] / 2
-    assert (
-        rms("refine", job["id"], "--relative-error", target, "--json").json["result"]["relative_error"]
-        <= target
-    )
+    refined = rms("refine", job["id"], "--relative-error", target, "--json").json
+    assert refined["result"]["relative_error"] <= target
 
 
 def test_a_job_can_be_left_running_and_cancelled(rms):

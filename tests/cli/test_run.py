@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import rms_engine
+from rms_cli.overrides import with_override
 from tests.jobs import ENDLESS, FAILING, QUEUE, SDE, changed, is_near, numbers, queue_truth
 
 
@@ -23,6 +24,32 @@ def test_json_is_the_result_alone_with_the_settings_applied(rms):
     saved = json.loads(Path("saved.json").read_text())
     assert (saved["job"], saved["result"]) == (job, ran.json)
     assert saved["diagnostics"]["levels"]
+
+
+def test_set_keeps_names_and_labels_as_text_and_fills_what_is_null():
+    job = SDE | {"stop": None}
+    for pair in ("name=true", "labels.version=1.10", "stop.max_steps=1e6"):
+        job = with_override(job, pair)
+    assert job == SDE | {"name": "true", "labels": {"version": "1.10"}, "stop": {"max_steps": 1e6}}
+
+
+@pytest.mark.parametrize(
+    "arguments", [("run", QUEUE, "--save"), ("sweep", QUEUE, "-p", "mu", "--values", 2, "--output")]
+)
+def test_a_file_is_written_even_if_printing_fails(rms, monkeypatch, arguments):
+    def refuse(*_, **__):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("rms_cli.display.print", refuse, raising=False)
+    assert rms(*arguments, "saved.json", "--workers", 1).code == 1
+    assert json.loads(Path("saved.json").read_text())["job"] == QUEUE
+
+
+def test_a_file_that_may_not_be_written_is_refused_before_the_work(rms, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_, **__: False)  # root may write anywhere
+    ran = rms("run", ENDLESS, "--save", "saved.json")
+    assert ran.code == 2
+    assert "no permission" in ran.err
 
 
 def test_an_example_can_be_listed_printed_and_run_by_name(rms):
@@ -45,6 +72,9 @@ def test_an_example_can_be_listed_printed_and_run_by_name(rms):
         (["run", SDE, "--set", "u=3,5"], 2, "point"),
         (["run", SDE, "--set", "model.step.size=1"], 2, "no field"),
         (["run", SDE, "--save", "nowhere/result.json"], 2, "folder that exists"),
+        (["run", SDE, "--save", "job.json"], 2, "would overwrite job.json"),
+        (["sweep", SDE, "-p", "u", "--values", "1", "-o", "job.json"], 2, "would overwrite job.json"),
+        (["run", SDE, "--set", "step=0.1"], 2, "Write model.step"),
         (["run", SDE | {"\x1b[2J": 1}], 2, "\\x1b[2J"),
         (["run", FAILING, "--workers", 1, "--json"], 1, "finite"),
         (["examples", "franske"], 2, "'franzke'"),

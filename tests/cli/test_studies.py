@@ -109,8 +109,7 @@ def test_coverage_accepts_the_truth(rms):
 
 
 def test_coverage_rejects_a_wrong_truth_on_a_server(rms, server):
-    ran = rms(
-        "coverage", QUEUE, "--truth", 2 * queue_truth(), "--runs", 4, "--server", server.url, "-o", "c.json"
-    )
+    wrong = 2 * queue_truth()
+    ran = rms("coverage", QUEUE, "--truth", wrong, "--runs", 4, "--server", server.url, "-o", "c.json")
     assert "too low" in ran.out
     assert json.loads(Path("c.json").read_text())["coverage"] == 0

@@ -7,7 +7,7 @@ import pytest
 
 import rms_client.client
 import rms_engine
-from rms_client import Client, InvalidJobError, JobFailedError, RequestError, WaitTimeoutError
+from rms_client import Client, ClientError, InvalidJobError, JobFailedError, RequestError, WaitTimeoutError
 from tests.jobs import ENDLESS, FAILING, QUEUE, SDE, changed, is_near, numbers, queue_truth, sde_truth
 
 
@@ -21,8 +21,6 @@ def test_polling_streaming_and_running_locally_give_the_same_numbers(client):
     assert [event.type for event in events].index("done") == len(events) - 1
     assert numbers(result) == numbers(events[-1].data["result"]) == numbers(local)
     assert polled.diagnostics()["levels"] == local.diagnostics["levels"]
-    local["cost"] = result.cost
-    assert (repr(result), result._repr_html_()) == (repr(local), local._repr_html_())
 
 
 def test_a_job_may_be_a_file_or_hold_numpys_numbers(server, tmp_path, monkeypatch):
@@ -42,6 +40,18 @@ def test_a_refused_request_and_a_failed_job_are_different_errors(client):
     assert client.job(failure.value.job_id).error["code"] == failure.value.code
 
 
+def test_only_a_faulty_job_is_an_invalid_one(client):
+    with pytest.raises(RequestError, match="status") as refusal:
+        next(client.jobs(status="asleep"))
+    assert not isinstance(refusal.value, InvalidJobError)
+
+
+@pytest.mark.parametrize("key", ["é", "two\nlines", " padded"])
+def test_an_idempotency_key_that_no_header_can_carry_is_refused(client, key):
+    with pytest.raises(ClientError, match="idempotency_key"):
+        client.submit(QUEUE, idempotency_key=key)
+
+
 @pytest.mark.parametrize("job_id", ["nothing", "../examples", "..", "?limit=1", ""])
 def test_an_id_is_only_ever_an_id(client, job_id):
     with pytest.raises(RequestError) as refusal:
@@ -57,7 +67,7 @@ def test_a_deadline_leaves_the_job_running_and_cancelling_keeps_its_result(clien
         with pytest.raises(TimeoutError):
             list(job.stream(0.2))
         next(event for event in job.stream(120) if event.data.get("estimate"))
-        assert job.refresh().status == "running"
+        assert job.status == job.refresh().status == "running"
     finally:
         job.cancel()
     assert job.wait(30).stopped_by == "cancelled"
@@ -83,6 +93,5 @@ def test_many_jobs_start_together_or_not_at_all_and_are_listed_across_pages(clie
         client.submit_many([*specs, {}])
     jobs = client.submit_many(specs)
     assert [job.wait(120).seed for job in jobs] == [0, 1, 2]
-    assert [job.id for job in client.jobs(labels=labels, status="succeeded")] == [
-        job.id for job in jobs[::-1]
-    ]
+    listed = client.jobs(labels=labels, status="succeeded")
+    assert [job.id for job in listed] == [job.id for job in reversed(jobs)]

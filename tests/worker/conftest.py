@@ -1,3 +1,1 @@
-from tests.api.conftest import api
-
-__all__ = ["api"]
+from tests.cli.conftest import rms  # noqa: F401

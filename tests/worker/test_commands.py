@@ -9,16 +9,10 @@ from contextlib import closing, suppress
 import httpx
 import psutil
 import pytest
-from typer.testing import CliRunner
 
-from rms_cli.main import app
 from tests.api.parts import ENDLESS, QUICK
-from tests.servers import RMS, clean_environment, is_alive, running_server, wait_until
-
-
-def rms(*arguments, **settings):
-    unset = dict.fromkeys(("RMS_DATABASE_URL", "RMS_BROKER_URL"))
-    return CliRunner().invoke(app, [str(argument) for argument in arguments], env=unset | settings)
+from tests.processes import clean_environment, is_alive, wait_until
+from tests.servers import RMS, running_server
 
 
 def refused_serve(*arguments):
@@ -38,7 +32,7 @@ def is_ready(http):
         return http.get("/readyz").status_code == 200
 
 
-def test_a_server_through_the_deaths_of_its_parts_and_its_own(tmp_path):
+def test_a_server_through_the_deaths_of_its_parts_and_its_own(rms, tmp_path):
     data = tmp_path / "a folder with 100% odd? name"
     with running_server(data, workers=1, arguments=["--demo"]) as first, client(first) as http:
         wait_until(lambda: "Still serving" in first.log, 120)
@@ -62,12 +56,10 @@ def test_a_server_through_the_deaths_of_its_parts_and_its_own(tmp_path):
             with running_server(data, workers=1, port=httpx.URL(first.url).port) as second:
                 assert not any(map(is_alive, orphans))
                 resumed_at = http.get(address).json()["progress"]
-                wait_until(
-                    lambda: http.get(address).json()["progress"] != resumed_at, what="the job to go on"
-                )
+                wait_until(lambda: http.get(address).json()["progress"] != resumed_at, what="more work")
                 assert http.get(f"/v1/jobs/{job['id']}").json() == job
 
-                key = rms("keys", "create", "ann", "--data", data).stdout.strip()
+                key = rms("keys", "create", "ann", "--data", data).out.strip()
                 assert http.get("/v1/jobs").status_code == 401
                 headers = {"Authorization": f"Bearer {key}"}
                 address = http.post("/v1/jobs", json=ENDLESS, headers=headers).headers["location"]
@@ -91,23 +83,27 @@ def test_a_taken_port_is_named(tmp_path):
         assert f"port {port}: Address already in use" in refused_serve("--data", tmp_path, "--port", port)
 
 
-def test_keys_are_created_listed_and_revoked(tmp_path):
+def test_keys_are_created_listed_and_revoked(rms, tmp_path):
     created = rms("keys", "create", "ann", "--admin", "--data", tmp_path)
-    [key] = created.stdout.split()
+    [key] = created.out.split()
     by_url = {"RMS_DATABASE_URL": f"sqlite:///{tmp_path}/rms.db"}
-    assert rms("keys", "create", "bob", **by_url).stdout.strip() != key
-    for name, complaint in (("ann", "revoke it first"), ("", "A name is"), ("a\x1b[31m", "A name is")):
+    assert rms("keys", "create", "bob", **by_url).out.strip() != key
+    for name, code, complaint in (
+        ("ann", 1, "revoke it"),
+        ("", 2, "A name is"),
+        ("a\x1b[31m", 2, "A name is"),
+    ):
         refused = rms("keys", "create", name, **by_url)
-        assert (refused.exit_code, refused.stdout) == (1, "")
-        assert complaint in refused.stderr
-    assert [rms("keys", "revoke", "bob", **by_url).exit_code for _ in range(2)] == [0, 1]
-    ann, bob = rms("keys", "list", "--data", tmp_path).stdout.splitlines()
+        assert (refused.code, refused.out) == (code, "")
+        assert complaint in refused.err
+    assert [rms("keys", "revoke", "bob", **by_url).code for _ in range(2)] == [0, 1]
+    ann, bob = rms("keys", "list", "--data", tmp_path).out.splitlines()
     assert (ann.split()[:2], "revoked" in ann, "revoked" in bob) == (["ann", "admin"], False, True)
     assert all(key.encode() not in file.read_bytes() for file in tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("part", ["api", "worker"])
-def test_a_part_says_what_it_lacks(tmp_path, part, monkeypatch):
+def test_a_part_says_what_it_lacks(rms, tmp_path, part, monkeypatch):
     monkeypatch.setattr("rms_worker.logs.configure_logs", lambda _: None)  # they are pytest's here
     urls = {
         "RMS_DATABASE_URL": f"sqlite:///{tmp_path}/rms.db",
@@ -116,14 +112,14 @@ def test_a_part_says_what_it_lacks(tmp_path, part, monkeypatch):
 
     def complaint(*arguments, **settings):
         refused = rms(*arguments, **settings)
-        assert refused.exit_code == 1
-        return refused.stderr
+        assert refused.code == 1
+        return refused.err
 
     assert "Set RMS_DATABASE_URL and RMS_BROKER_URL" in complaint(part)
     assert "RMS_BROKER_URL must begin" in complaint(part, **urls | {"RMS_BROKER_URL": "localhost"})
     assert "RMS_KEEP_DAYS: Input should be greater than 0" in complaint(part, **urls, RMS_KEEP_DAYS="-1")
     assert "run `rms migrate`" in complaint(part, **urls)
-    assert rms("migrate", **urls).exit_code == 0
+    assert rms("migrate", **urls).code == 0
     with closing(sqlite3.connect(tmp_path / "rms.db")) as connection, connection:
         connection.execute("UPDATE alembic_version SET version_num = '9999'")
     for command in ([part], ["migrate"], ["keys", "list"]):
