@@ -22,7 +22,7 @@ from benchmarks.service_store import clone_jobs, time_per_chunk
 from rms_engine.examples import examples
 from rms_store.keys import create_key
 from tests.cluster import running_cluster
-from tests.servers import running_postgres
+from tests.postgres import running_postgres
 
 CLIENTS = 20
 PROCESSES = 2
@@ -165,11 +165,8 @@ def flood_rows(cluster, key, jobs, streams):
         ("while submitting", flood.reads_while_submitting),
         ("afterwards", flood.reads_afterwards),
     ):
-        yield [
-            f"status read, p95, {when}",
-            f"{len(reads):,} reads",
-            *under(milliseconds_at_95(reads), 100, " ms"),
-        ]
+        judged = under(milliseconds_at_95(reads), 100, " ms")
+        yield [f"status read, p95, {when}", f"{len(reads):,} reads", *judged]
     yield ["a second user's small job", f"behind {backlog:,} jobs", *under(waited, 5, " s")]
 
 

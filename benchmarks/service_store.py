@@ -29,15 +29,13 @@ def clone_jobs(database, owner, count, label):
         with database.writing() as connection:
             last = connection.scalar(select(func.max(jobs.c.number)))
             new_id = literal(f"{last}-") + cast(jobs.c.number, Text)
-            originals = (
-                select(new_id, *copied).where(jobs.c.owner == owner).limit(min(count, _COPIED_AT_ONCE))
-            )
+            most = min(count, _COPIED_AT_ONCE)
+            originals = select(new_id, *copied).where(jobs.c.owner == owner).limit(most)
             connection.execute(insert(jobs).from_select([jobs.c.id, *copied], originals))
-            copies = select(jobs.c.number, literal(label_digest(label)), jobs.c.owner).where(
-                jobs.c.number > last
-            )
+            is_copy = jobs.c.number > last
+            copies = select(jobs.c.number, literal(label_digest(label)), jobs.c.owner).where(is_copy)
             connection.execute(insert(labels).from_select(["job_number", "digest", "owner"], copies))
-            count -= connection.scalar(select(func.count()).where(jobs.c.number > last))
+            count -= connection.scalar(select(func.count()).where(is_copy))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 
-_LOCK_TIMEOUT_SECONDS = 15
+FROZEN_TRANSACTION_SECONDS = 10
+LOCK_TIMEOUT_SECONDS = 15
 _POOL_SIZE = 10
 _POSTGRES_DISK_FULL = "53100"
 
@@ -64,7 +65,7 @@ class Database:
     @contextmanager
     def _turn_to_write(self) -> Iterator[None]:
         """Threads queue here, since SQLite's own wait for its lock is a sleep that grows."""
-        if not self._writers.acquire(timeout=_LOCK_TIMEOUT_SECONDS):
+        if not self._writers.acquire(timeout=LOCK_TIMEOUT_SECONDS):
             raise UnavailableError("The database is locked by a long write.")
         try:
             yield
@@ -79,10 +80,8 @@ class Database:
             raise UnavailableError("The database is too busy to answer.") from error
         except exc.DBAPIError as error:
             sqlite_code = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
-            if (
-                sqlite_code == sqlite3.SQLITE_FULL
-                or getattr(error.orig, "sqlstate", "") == _POSTGRES_DISK_FULL
-            ):
+            postgres_code = getattr(error.orig, "sqlstate", "")
+            if sqlite_code == sqlite3.SQLITE_FULL or postgres_code == _POSTGRES_DISK_FULL:
                 message = "The database's disk is full. Nothing is lost: free some space, and work goes on."
                 raise DiskFullError(message) from error
             if sqlite_code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
@@ -121,7 +120,7 @@ def _parse(url: str) -> URL:
 def _sqlite_engine(address: URL, durable: bool) -> Engine:
     engine = create_engine(
         address,
-        connect_args={"timeout": _LOCK_TIMEOUT_SECONDS, "isolation_level": None},
+        connect_args={"timeout": LOCK_TIMEOUT_SECONDS, "isolation_level": None},
         pool_size=_POOL_SIZE,
         max_overflow=40,
         pool_use_lifo=True,
@@ -153,7 +152,7 @@ def _postgres_engine(address: URL) -> Engine:
         },
         pool_size=_POOL_SIZE,
         max_overflow=10,
-        pool_timeout=_LOCK_TIMEOUT_SECONDS,
+        pool_timeout=LOCK_TIMEOUT_SECONDS,
         pool_use_lifo=True,
         pool_pre_ping=True,
         hide_parameters=True,
@@ -162,8 +161,8 @@ def _postgres_engine(address: URL) -> Engine:
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:
         # A process frozen inside a transaction must lose its locks.
-        connection.execute("SET idle_in_transaction_session_timeout = '10s'")
-        connection.execute(f"SET lock_timeout = '{_LOCK_TIMEOUT_SECONDS}s'")
+        connection.execute(f"SET idle_in_transaction_session_timeout = '{FROZEN_TRANSACTION_SECONDS}s'")
+        connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'")
         # Every query is written for an index. The tables of unfinished work swell and empty faster than
         # their statistics follow, and a plan made while they were empty would scan them whole.
         for habit in ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"):

@@ -1,25 +1,24 @@
-"""Jobs as users see them: submit, find, list and delete. An `owner` of None means anyone's."""
+"""Jobs as users see them: submit, find and delete. An `owner` of None means anyone's."""
 
 import hashlib
 import secrets
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, bindparam, delete, func, insert, literal, select
+from sqlalchemy import Connection, Select, bindparam, delete, func, insert, literal, select
 
 from rms_store.database import Database, now, upsert
-from rms_store.runs import open_run
+from rms_store.runs import QUEUED, open_run
 from rms_store.tables import diagnostics, jobs, labels, owners, plan_states, runs
-
-PAGE_CHARACTERS = 8_000_000
-_COMMON_LABEL = 2000  # jobs
 
 
 @dataclass(frozen=True)
 class StoredJob:
-    """`progress` is as of the start of the wave, of whose `wave_size` chunks `chunks_done` are in."""
+    """`progress` is as of the start of the wave, of whose `wave_size` chunks `chunks_done` are in.
+
+    Those two counts, the running time `seconds` and its limit are 0 once the job has ended.
+    """
 
     number: int
     id: str
@@ -38,6 +37,7 @@ class StoredJob:
     wave_size: int
     chunks_done: int
     seconds: float
+    max_seconds: float
 
     @property
     def ended(self) -> bool:
@@ -58,14 +58,6 @@ class Submission:
     request_digest: str | None = None
 
 
-@dataclass(frozen=True)
-class Page:
-    """`next_before` is the `before` of the next page, if there is one."""
-
-    jobs: list[StoredJob]
-    next_before: int | None
-
-
 class TooManyJobsError(Exception):
     """The owner has as many unfinished jobs as are allowed."""
 
@@ -79,11 +71,11 @@ _JOBS: Select[*tuple[Any, ...]] = select(
     *jobs.c["number", "id", "owner", "status", "created_at", "started_at", "finished_at", "refines"],
     *jobs.c["progress", "stages", "result", "error", "document"],
     _REVISION,
-    *(func.coalesce(column, 0) for column in runs.c["wave_size", "chunks_done", "seconds"]),
+    *(func.coalesce(column, 0) for column in runs.c["wave_size", "chunks_done", "seconds", "max_seconds"]),
 ).select_from(jobs.outerjoin(runs))
 _JOB_BY_ID = _JOBS.where(jobs.c.id == bindparam("id"))
 _AMONG_NUMBERS = jobs.c.number.in_(bindparam("numbers", expanding=True))
-_JOBS_BY_NUMBER = _JOBS.where(_AMONG_NUMBERS)
+_JOBS_BY_NUMBER = _JOBS.where(_AMONG_NUMBERS).order_by(jobs.c.number.desc())
 _REVISIONS = select(jobs.c.number, _REVISION).select_from(jobs.outerjoin(runs)).where(_AMONG_NUMBERS)
 
 
@@ -92,9 +84,8 @@ def submit_job(database: Database, submission: Submission, max_unfinished: int) 
     with database.writing() as connection:
         # Writing the owner's row makes their submissions take turns, so the checks below hold.
         owner = upsert(connection, owners).values(name=submission.owner, served=0, served_before=0)
-        connection.execute(
-            owner.on_conflict_do_update(index_elements=["name"], set_={"served": owners.c.served})
-        )
+        unchanged = {"served": owners.c.served}
+        connection.execute(owner.on_conflict_do_update(index_elements=["name"], set_=unchanged))
         earlier = _earlier_job_id(connection, submission)
         if earlier is None:
             unfinished = select(func.count()).where(runs.c.owner == submission.owner)
@@ -115,37 +106,18 @@ def changed_jobs(database: Database, revisions: Mapping[int, int]) -> dict[int, 
     with database.reading() as connection:
         current = dict(connection.execute(_REVISIONS, {"numbers": list(revisions)}).all())
         changed = [number for number, revision in revisions.items() if current.get(number) != revision]
-        rows = connection.execute(_JOBS_BY_NUMBER, {"numbers": changed}).all() if changed else []
-    return dict.fromkeys(changed) | {row.number: StoredJob(*row) for row in rows}
+        found = jobs_numbered(connection, changed) if changed else []
+    return dict.fromkeys(changed) | {job.number: job for job in found}
 
 
-def list_jobs(
-    database: Database,
-    owner: str | None,
-    *,
-    limit: int,
-    status: str | None = None,
-    with_labels: Collection[str] = (),
-    before: int | None = None,
-) -> Page:
-    """Newest first, from the job number `before` down. A label is `key` or `key=value`.
+def jobs_numbered(connection: Connection, numbers: list[int]) -> list[StoredJob]:
+    """Those that still exist, newest first."""
+    return [StoredJob(*row) for row in connection.execute(_JOBS_BY_NUMBER, {"numbers": numbers})]
 
-    A page of large jobs is cut short at `PAGE_CHARACTERS`, to bound the memory of one request.
-    """
-    digests = [label_digest(label) for label in with_labels]
-    if len(digests) > 1:
-        digests = _rarest_first(database, owner, digests)
-    query = _listing(owner, status, digests, before).limit(limit + 1)
+
+def read_job_document(database: Database, number: int) -> dict[str, Any] | None:
     with database.reading() as connection:
-        found = connection.execute(query).all()
-        starts = accumulate((length for _, length in found), initial=0)
-        shown = [
-            row.number for row, start in zip(found[:limit], starts, strict=False) if start < PAGE_CHARACTERS
-        ]
-        rows = connection.execute(_JOBS_BY_NUMBER.order_by(jobs.c.number.desc()), {"numbers": shown})
-        # A job may have moved on between the two statements.
-        listed = [StoredJob(*row) for row in rows if status in (None, row.status)]
-    return Page(listed, shown[-1] if len(shown) < len(found) else None)
+        return connection.execute(select(jobs.c.document).where(jobs.c.number == number)).scalar()
 
 
 def read_diagnostics(database: Database, number: int) -> dict[str, Any]:
@@ -163,47 +135,6 @@ def delete_old_jobs(database: Database, kept_seconds: float, limit: int) -> int:
     with database.writing() as connection:
         old = select(jobs.c.number).where(jobs.c.finished_at < now(connection) - kept_seconds).limit(limit)
         return connection.execute(delete(jobs).where(jobs.c.number.in_(old))).rowcount
-
-
-def _listing(
-    owner: str | None, status: str | None, digests: list[str], before: int | None
-) -> Select[int, int]:
-    """Walks the index likely to skip the fewest jobs: the first label's, unless the status is a rare one.
-
-    The other conditions are subqueries, since a planner may turn a join around and walk all stored jobs.
-    """
-    by_label = bool(digests) and status in (None, "succeeded")
-    walked, number = (labels, labels.c.job_number) if by_label else (jobs, jobs.c.number)
-
-    def of_job(value: ColumnElement[Any]) -> ColumnElement[Any]:
-        return select(value).where(jobs.c.number == number).scalar_subquery() if by_label else value
-
-    query = select(number.label("number"), of_job(func.length(jobs.c.document)))
-    if by_label:
-        query, digests = query.where(labels.c.digest == digests[0]), digests[1:]
-    for digest in digests:
-        other = labels.alias()
-        match = select(other.c.digest).where(other.c.job_number == number, other.c.digest == digest)
-        query = query.where(match.scalar_subquery().is_not(None))
-    if owner is not None:
-        query = query.where(walked.c.owner == owner)
-    if status is not None:
-        query = query.where(of_job(jobs.c.status) == status)
-    if before is not None:
-        query = query.where(number < before)
-    return query.order_by(number.desc())
-
-
-def _rarest_first(database: Database, owner: str | None, digests: list[str]) -> list[str]:
-    """Counting stops early, so that it costs the same however many jobs there are."""
-    theirs = [] if owner is None else [labels.c.owner == owner]
-    samples = (
-        select(labels.c.job_number).where(labels.c.digest == digest, *theirs).limit(_COMMON_LABEL).subquery()
-        for digest in digests
-    )
-    counts = select(*(select(func.count()).select_from(sample).scalar_subquery() for sample in samples))
-    with database.reading() as connection:
-        return [digest for _, digest in sorted(zip(connection.execute(counts).one(), digests, strict=True))]
 
 
 def _earlier_job_id(connection: Connection, submission: Submission) -> str | None:
@@ -227,16 +158,14 @@ def _insert(connection: Connection, submission: Submission) -> str:
         "idempotency_key": submission.idempotency_key,
         "request_digest": submission.request_digest,
         "revision": 1,
-        "progress": {"stage": "queued", "fraction": 0.0, "fraction_after": 0.0},
+        "progress": QUEUED,
         "stages": [],
         "document": submission.document,
     }
     number = connection.execute(insert(jobs).returning(jobs.c.number), row).scalar_one()
     if texts := {text for key, value in submission.labels.items() for text in (key, f"{key}={value}")}:
-        rows = [
-            {"job_number": number, "digest": label_digest(text), "owner": submission.owner} for text in texts
-        ]
-        connection.execute(insert(labels), rows)
+        of_job = {"job_number": number, "owner": submission.owner}
+        connection.execute(insert(labels), [{**of_job, "digest": label_digest(text)} for text in texts])
     if submission.refines:
         earlier = plan_states.c.job_number == submission.refines.number
         copy = select(literal(number), plan_states.c.state).where(earlier)

@@ -10,10 +10,19 @@ from typing import Literal
 
 from sqlalchemy import delete, exists, select, update
 
-from rms_store.database import Database, now
-from rms_store.runs import ADVANCE, add_tasks, close_run, lock_run, update_job, update_run
+from rms_store.database import Database
+from rms_store.runs import (
+    ADVANCE,
+    JOB_ID_OF_RUN,
+    QUEUED,
+    add_tasks,
+    close_run,
+    lock_run,
+    update_job,
+    update_run,
+)
 from rms_store.scheduling import charge
-from rms_store.slots import LEASE_SECONDS
+from rms_store.slots import is_live
 from rms_store.tables import chunks, diagnostics, jobs, plan_states, runs, slots, tasks
 
 STRIKES_TO_FAIL = 12
@@ -37,8 +46,8 @@ def release_task(database: Database, slot_id: str, cause: Cause) -> Released | N
         if number is None or (run := lock_run(connection, number)) is None:
             return None
         if cause == "lease_expired":
-            seen_at = connection.execute(select(slots.c.seen_at).where(slots.c.id == slot_id)).scalar_one()
-            if seen_at >= now(connection) - LEASE_SECONDS:
+            renewed_meanwhile = exists().where(slots.c.id == slot_id, is_live(connection))
+            if connection.scalar(select(renewed_meanwhile)):
                 return None
         suspect = cause == "process_died" and run.uses_plugin
         added = 0 if cause == "given_back" else _PLUGIN_CRASH_STRIKES if suspect else 1
@@ -55,22 +64,16 @@ def release_task(database: Database, slot_id: str, cause: Cause) -> Released | N
             update_run(connection, run, on_trial=True)
         if suspect:
             charge(connection, run, _RESTART_SECONDS)
-        return Released(
-            connection.execute(select(jobs.c.id).where(jobs.c.number == number)).scalar_one(), failed
-        )
+        job_id = connection.execute(select(jobs.c.id).where(jobs.c.number == number)).scalar_one()
+        return Released(job_id, failed)
 
 
 def restart_stranded_jobs(database: Database, engine_version: str) -> list[str]:
     """Start over the jobs begun by another engine version that no live worker has. Returns their ids."""
     with database.reading() as connection:
-        alive = exists().where(
-            slots.c.engine_version == runs.c.engine_version, slots.c.seen_at > now(connection) - LEASE_SECONDS
-        )
-        job_id = select(jobs.c.id).where(jobs.c.number == runs.c.job_number).scalar_subquery()
-        query = select(runs.c.job_number, runs.c.wave, job_id).where(
-            runs.c.engine_version != engine_version, ~alive
-        )
-        stranded = connection.execute(query).all()
+        has_worker = exists().where(slots.c.engine_version == runs.c.engine_version, is_live(connection))
+        found = select(runs.c.job_number, runs.c.wave, JOB_ID_OF_RUN)
+        stranded = connection.execute(found.where(runs.c.engine_version != engine_version, ~has_worker)).all()
     return [job_id for number, wave, job_id in stranded if start_over(database, number, wave)]
 
 
@@ -83,8 +86,7 @@ def start_over(database: Database, number: int, wave: int, *, as_retry: bool = F
         for table in (tasks, chunks, plan_states, diagnostics):
             connection.execute(delete(table).where(table.c.job_number == number))
         add_tasks(connection, number, [ADVANCE])
-        progress = {"stage": "queued", "fraction": 0.0, "fraction_after": 0.0}
-        update_job(connection, run, None, status="queued", progress=progress)
+        update_job(connection, run, None, status="queued", progress=QUEUED)
         update_run(
             connection,
             run,

@@ -7,7 +7,7 @@ That one order keeps PostgreSQL free of deadlocks.
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import BindParameter, ColumnElement, Connection, bindparam, delete, insert, select, update
 
 from rms_engine.turn import Turn
 from rms_store.database import now
@@ -15,6 +15,12 @@ from rms_store.tables import diagnostics, jobs, plan_states, runs, tasks
 
 ADVANCE = -1
 """The position of the task that begins the plan, or advances it once a wave is in."""
+
+QUEUED = {"stage": "queued", "fraction": 0.0, "fraction_after": 0.0}
+"""The progress of a job that has not begun."""
+
+# A subquery, since a planner may turn a join around and walk all stored jobs.
+JOB_ID_OF_RUN = select(jobs.c.id).where(jobs.c.number == runs.c.job_number).scalar_subquery()
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,11 @@ def update_run(connection: Connection, run: Run, **values: Any) -> None:
     connection.execute(_UPDATE_RUN, {"job": run.job_number, **values})
 
 
+def open_to(engine_version: str | BindParameter[str]) -> ColumnElement[bool]:
+    """Whether a run may be worked on by this engine version."""
+    return runs.c.engine_version.is_(None) | (runs.c.engine_version == engine_version)
+
+
 def add_tasks(connection: Connection, number: int, positions: list[int], held_by: str | None = None) -> None:
     row = {"job_number": number, "slot_id": held_by, "attempt": 1 if held_by else 0, "strikes": 0}
     connection.execute(insert(tasks), [{**row, "position": position} for position in positions])
@@ -97,9 +108,11 @@ def update_job(connection: Connection, run: Run, turn: Turn | None, **values: An
     job = connection.execute(_HISTORY, {"job": run.job_number}).one()
     revision = job.revision + run.chunks_done + 2
     if turn is not None:
-        values["progress"] = asdict(turn.progress)
+        stage_began = job.progress.get("stage_began")  # the running time and the fraction then
         if turn.progress.stage != job.progress["stage"]:
             values["stages"] = [*job.stages, (revision - 1, turn.progress.stage)]
+            stage_began = (run.seconds, turn.progress.fraction)
+        values["progress"] = {**asdict(turn.progress), "stage_began": stage_began}
         if job.started_at is None:
             values["started_at"] = values.get("finished_at") or now(connection)
     connection.execute(_UPDATE_JOB, {"job": run.job_number, "revision": revision, **values})

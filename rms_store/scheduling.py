@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 
 from rms_store.database import Database, now
-from rms_store.runs import Run
+from rms_store.runs import Run, open_to
 from rms_store.slots import LEASE_SECONDS, Slot, set_busy
 from rms_store.tables import chunks, jobs, owners, runs, slots, tasks
 
@@ -57,7 +57,7 @@ _run_tasks = select(_task.c.position).where(_task.c.job_number == runs.c.job_num
 _WAITING = func.coalesce(_task.c.slot_id, "") == ""
 _OPEN = (
     runs.c.stopping.is_(None)
-    & or_(runs.c.engine_version.is_(None), runs.c.engine_version == bindparam("version"))
+    & open_to(bindparam("version"))
     & or_(~runs.c.on_trial, ~_any(_run_tasks.where(~_WAITING)))
 )
 _CLAIMABLE = _OPEN & _any(_run_tasks.where(_WAITING))

@@ -3,7 +3,17 @@
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 
-from sqlalchemy import Connection, Executable, bindparam, delete, exists, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    bindparam,
+    delete,
+    exists,
+    insert,
+    select,
+    update,
+)
 
 from rms_store.database import Database, now
 from rms_store.tables import jobs, runs, slots, tasks
@@ -41,6 +51,11 @@ _ACTIVITY: Executable = (
 )
 
 
+def is_live(connection: Connection) -> ColumnElement[bool]:
+    """Whether a slot has been seen within a lease's length."""
+    return slots.c.seen_at > now(connection) - LEASE_SECONDS
+
+
 def set_busy(connection: Connection, slot: Slot, busy: bool) -> None:
     values = {"busy": busy, "seen_at": now(connection)}
     if not connection.execute(_SET_BUSY, {"slot": slot.id, **values}).rowcount:
@@ -74,8 +89,7 @@ def expired_holders(database: Database) -> list[str]:
     """The slots that hold a task and have not been seen for a lease's length."""
     with database.reading() as connection:
         holds = exists().where(tasks.c.slot_id == slots.c.id)
-        silent = slots.c.seen_at < now(connection) - LEASE_SECONDS
-        return list(connection.scalars(select(slots.c.id).where(silent, holds)))
+        return list(connection.scalars(select(slots.c.id).where(~is_live(connection), holds)))
 
 
 def remove_slot(database: Database, slot_id: str) -> None:

@@ -6,9 +6,9 @@ from sqlalchemy import or_, select
 
 from rms_engine.turn import Turn
 from rms_store.database import Database
-from rms_store.runs import Run, close_run, lock_run, update_run
+from rms_store.runs import JOB_ID_OF_RUN, Run, close_run, lock_run, open_to, update_run
 from rms_store.scheduling import charge
-from rms_store.tables import jobs, runs
+from rms_store.tables import runs
 
 StopReason = Literal["cancelled", "max_seconds"]
 
@@ -43,10 +43,6 @@ def fail_stuck_job(database: Database, number: int, error: dict[str, str], stuck
 def jobs_to_stop(database: Database, engine_version: str) -> list[tuple[int, str]]:
     """The number and id of jobs that are out of time, or whose stop was asked for and not carried out."""
     due = or_(runs.c.stopping.is_not(None), runs.c.seconds >= runs.c.max_seconds)
-    readable = or_(runs.c.engine_version.is_(None), runs.c.engine_version == engine_version)
-    job_id = select(jobs.c.id).where(jobs.c.number == runs.c.job_number).scalar_subquery()
+    query = select(runs.c.job_number, JOB_ID_OF_RUN).where(due, open_to(engine_version))
     with database.reading() as connection:
-        return [
-            (row[0], row[1])
-            for row in connection.execute(select(runs.c.job_number, job_id).where(due, readable))
-        ]
+        return [(number, job_id) for number, job_id in connection.execute(query)]

@@ -6,7 +6,6 @@ and a task whose worker is lost is simply done again.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, insert, select, update
 
@@ -24,7 +23,7 @@ from rms_store.runs import (
     update_run,
 )
 from rms_store.scheduling import Lease, charge, held_lease
-from rms_store.tables import chunks, jobs, plan_states, runs, tasks
+from rms_store.tables import chunks, plan_states, runs, tasks
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Receipt:
 
 
 _JOB: BindParameter[int] = bindparam("job")
-_GIVE_BACK = delete(tasks).where(
+_TICK_OFF = delete(tasks).where(
     tasks.c.job_number == _JOB,
     tasks.c.position == bindparam("at"),
     tasks.c.attempt == bindparam("attempt"),
@@ -65,14 +64,6 @@ _OUTCOMES = (
     select(chunks.c.outcome, chunks.c.error).where(chunks.c.job_number == _JOB).order_by(chunks.c.position)
 )
 _DROP_CHUNKS = delete(chunks).where(chunks.c.job_number == _JOB)
-
-
-def read_document(database: Database, number: int) -> dict[str, Any] | None:
-    with database.reading() as connection:
-        document: dict[str, Any] | None = connection.scalar(
-            select(jobs.c.document).where(jobs.c.number == number)
-        )
-    return document
 
 
 def unfinished_among(database: Database, numbers: Collection[int]) -> set[int]:
@@ -99,9 +90,8 @@ def record_outcome(
             connection.execute(update(tasks).where(of_run, tasks.c.strikes > 0).values(strikes=0))
         clock = clock_after(connection, run, seconds)
         next_turn = charge(connection, run, seconds)
-        update_run(
-            connection, run, chunks_done=run.chunks_done + 1, on_trial=False, next_turn=next_turn, **clock
-        )
+        done = run.chunks_done + 1
+        update_run(connection, run, chunks_done=done, on_trial=False, next_turn=next_turn, **clock)
         if connection.scalar(_TASKS_REMAIN, job):
             return Receipt(True, out_of_time=clock["seconds"] >= run.max_seconds, trial_passed=run.on_trial)
         add_tasks(connection, run.job_number, [ADVANCE], held_by=lease.slot_id)
@@ -166,9 +156,9 @@ def count_long_task(database: Database, number: int, seconds: float) -> None:
 
 
 def _redeem(connection: Connection, lease: Lease) -> Run | None:
-    """Lock the run and strike the task off, if the lease still holds."""
+    """Lock the run and tick the task off, if the lease still holds."""
     run = lock_run(connection, lease.job_number)
     if run is None or run.wave != lease.wave:
         return None
     task = {"job": lease.job_number, "at": lease.position, "attempt": lease.attempt, "slot": lease.slot_id}
-    return run if connection.execute(_GIVE_BACK, task).rowcount else None
+    return run if connection.execute(_TICK_OFF, task).rowcount else None

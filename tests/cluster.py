@@ -8,41 +8,22 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
-import psutil
 from sqlalchemy import select
 
 from rms_store.database import Database
 from rms_store.schema import migrate
 from rms_store.tables import slots
-from tests.servers import (
-    RMS,
-    START_SECONDS,
+from tests.processes import (
+    FREEZABLE,
     clean_environment,
+    family,
     free_port,
     is_alive,
-    running_broker,
+    signal_all,
     stop,
     wait_until,
 )
-
-
-def family(process):
-    """A process and its descendants."""
-    with suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(process.pid)
-        return [parent, *parent.children(recursive=True)]
-    return []
-
-
-def signal_all(processes, how):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.send_signal(how)
-
-
-def kill_all(processes):
-    signal_all(processes, signal.SIGKILL)
-    wait_until(lambda: not any(map(is_alive, processes)), what="killed processes to go")
+from tests.servers import RMS, START_SECONDS, running_broker
 
 
 def answers(url):
@@ -106,7 +87,7 @@ class Cluster:
         environment = clean_environment(self._settings | settings)
         command = [*RMS, *map(str, arguments)]
         with self._log_path.open("ab") as log:
-            return subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+            return subprocess.Popen(command, env=environment, stdout=log, stderr=log, **FREEZABLE)
 
 
 @contextmanager

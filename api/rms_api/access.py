@@ -64,9 +64,8 @@ class Gate:
         key = find_key(self._database, secret.strip())
         if key is None:
             detail = "The key is unknown or revoked. Ask the operator for a new one."
-            raise Refusal(
-                401, "invalid_key", detail, headers={"WWW-Authenticate": 'Bearer error="invalid_token"'}
-            )
+            challenge = 'Bearer error="invalid_token"'
+            raise Refusal(401, "invalid_key", detail, headers={"WWW-Authenticate": challenge})
         return Caller(key.name, key.admin)
 
 
@@ -98,13 +97,11 @@ def _why_not_local(scope: Scope) -> str | None:
     headers = Headers(scope=scope)
     if not scope.get("client") or not is_loopback(scope["client"][0]):
         return "it serves only its own machine"
-    host = headers.get("host", "")
+    host = headers.get("host", "").lower()
     parts = _HOST.fullmatch(host)
     if not parts or not is_loopback(parts["v6"] or parts["name"]):
         return "it answers only to the Host localhost or a loopback address"
-    if headers.get("origin", f"http://{host}").lower() not in (
-        f"http://{host.lower()}",
-        f"https://{host.lower()}",
-    ):
+    origin = headers.get("origin")
+    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
         return "it refuses requests from pages of another Origin"
     return None

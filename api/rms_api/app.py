@@ -75,9 +75,8 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
-    sys.setswitchinterval(
-        0.001
-    )  # a read takes the interpreter's lock many times, each behind a job's parsing
+    # A read takes the interpreter's lock many times, and may wait each time behind a job's parsing.
+    sys.setswitchinterval(0.001)
     config = uvicorn.Config(
         create_app(settings),
         log_config=None,

@@ -3,7 +3,6 @@
 import re
 from typing import Annotated, Any
 
-from anyio import to_thread
 from fastapi import Depends, Header, Path, Request
 from starlette.requests import ClientDisconnect
 
@@ -14,7 +13,8 @@ from rms_engine.spec import read_document
 from rms_store.database import Database
 from rms_store.jobs import StoredJob, find_job
 
-MAX_WAIT_SECONDS = 300
+_MAX_WAIT_SECONDS = 300
+_PREFER = f"`wait=N`: answer at the job's end, or after N seconds (up to {_MAX_WAIT_SECONDS})."
 _JOB_ID = re.compile(r"[0-9a-f]{16}")
 _WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 
@@ -38,32 +38,20 @@ Store = Annotated[Database, Depends(_database)]
 TheCaller = Annotated[Caller, Depends(_caller)]
 
 
-def no_such_job() -> Refusal:
-    return Refusal(404, "no_such_job", "You have no job with this id. GET /v1/jobs lists yours.")
-
-
 def _visible_job(
     job_id: Annotated[str, Path(description="The job's `id`.")], store: Store, caller: TheCaller
 ) -> StoredJob:
     """Another user's job gets the same answer as one that does not exist."""
     job = find_job(store, job_id, caller.sees_only) if _JOB_ID.fullmatch(job_id) else None
     if job is None:
-        raise no_such_job()
+        raise Refusal(404, "no_such_job", "You have no job with this id. GET /v1/jobs lists yours.")
     return job
 
 
-async def _patience(
-    prefer: Annotated[
-        str,
-        Header(
-            description=f"`wait=N`: answer at the job's end, or after N seconds (up to {MAX_WAIT_SECONDS}).",
-            examples=["wait=1"],
-        ),
-    ] = "",
-) -> float:
+async def _patience(prefer: Annotated[str, Header(description=_PREFER, examples=["wait=1"])] = "") -> float:
     """As RFC 7240 asks, a preference that is not understood is ignored."""
     wait = _WAIT.search(prefer)
-    return min(float(wait[1]), MAX_WAIT_SECONDS) if wait else 0.0
+    return min(float(wait[1]), _MAX_WAIT_SECONDS) if wait else 0.0
 
 
 async def _document(request: Request, service: TheService) -> dict[str, Any]:
@@ -81,7 +69,7 @@ async def _document(request: Request, service: TheService) -> dict[str, Any]:
                 raise too_large
     except ClientDisconnect:
         raise Refusal(400, "bad_request", "The body was cut short.") from None
-    return await to_thread.run_sync(read_document, bytes(body), limiter=service.intake)
+    return await service.take_in(lambda: read_document(bytes(body)))
 
 
 VisibleJob = Annotated[StoredJob, Depends(_visible_job)]

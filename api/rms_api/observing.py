@@ -41,9 +41,8 @@ class _StoreCollector(Collector):
         yield GaugeMetricFamily("rms_tasks_waiting", "Tasks that no process has.", overview.tasks_waiting)
         yield GaugeMetricFamily("rms_tasks_running", "Tasks leased to a process.", overview.tasks_running)
         yield GaugeMetricFamily("rms_worker_processes", "Live pool processes.", slots)
-        yield GaugeMetricFamily(
-            "rms_oldest_queued_seconds", "Age of the oldest queued job.", overview.oldest_queued_seconds
-        )
+        waited = overview.oldest_queued_seconds
+        yield GaugeMetricFamily("rms_oldest_queued_seconds", "Age of the oldest queued job.", waited)
 
 
 class Metrics:
@@ -96,12 +95,9 @@ class ObservingMiddleware:
         self._metrics.requests.labels(facts["method"], facts["route"], status).inc()
         self._metrics.seconds.labels(facts["method"], facts["route"]).observe(seconds)
         level = logging.INFO if status in (401, 403, 413, 429) else logging.DEBUG
-        client = scope.get("client") or [None]
-        log.log(
-            level,
-            "request",
-            extra={**facts, "status": status, "client": client[0], "seconds": round(seconds, 4)},
-        )
+        client = scope["client"][0] if scope.get("client") else None
+        answer = {"status": status, "client": client, "seconds": round(seconds, 4)}
+        log.log(level, "request", extra={**facts, **answer})
 
 
 def _facts(scope: Scope) -> dict[str, str | None]:

@@ -52,15 +52,15 @@ class Refusal(Exception):
         self.members = members or {}
 
     def response(self) -> Response:
-        title = HTTPStatus(self.status).phrase
         body = {
             "type": "about:blank",
-            "title": title,
+            "title": HTTPStatus(self.status).phrase,
             "status": self.status,
             "code": self.code,
             "detail": self.detail,
+            **self.members,
         }
-        return Response(json.dumps({**body, **self.members}), self.status, self.headers, MEDIA_TYPE)
+        return Response(json.dumps(body), self.status, self.headers, MEDIA_TYPE)
 
 
 def invalid(code: str, problems: Sequence[Problem]) -> Refusal:
@@ -112,9 +112,8 @@ def _routing_refusal(request: Request, error: HTTPException) -> Refusal:
     if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
         # The router's own `Allow` names the methods of only the first route with this path.
         allowed = ", ".join(method for method in _METHODS if _is_routed(request, method))
-        return Refusal(
-            405, "method_not_allowed", f"This address takes {allowed}.", headers={"Allow": allowed}
-        )
+        detail = f"This address takes {allowed}."
+        return Refusal(405, "method_not_allowed", detail, headers={"Allow": allowed})
     return Refusal(error.status_code, "bad_request", str(error.detail), headers=error.headers)
 
 

@@ -19,9 +19,7 @@ class Progress(BaseModel):
     fraction: float = Field(ge=0, le=1)
     estimate: float | None
     relative_error: float | None
-    eta_seconds: float | None = Field(
-        description="Running time left, if the job keeps its share of the workers."
-    )
+    eta_seconds: float | None = Field(description="Running time left at its present share of the workers.")
 
 
 class Cost(BaseModel):
@@ -65,9 +63,7 @@ class JobPage(BaseModel):
 
 class Validation(BaseModel):
     valid: Literal[True]
-    job: Object = Field(
-        description="The job as it would be stored. A seed that was absent is drawn anew each time."
-    )
+    job: Object = Field(description="The job as it would be stored. An absent seed is drawn anew each time.")
 
 
 class Diagnostics(BaseModel):
@@ -82,6 +78,7 @@ class Diagnostics(BaseModel):
     origins: Object | None = None
     efficiency: Object | None = None
     tail: list[Object] | None = None
+    paths: list[Object] | None = None
 
 
 class Example(BaseModel):

@@ -6,9 +6,9 @@ from typing import Any
 
 from fastapi.responses import JSONResponse
 
+from rms_engine.local.progress import Clock, progress_object
+from rms_engine.turn import Progress
 from rms_store.jobs import StoredJob
-
-_LEAST_FRACTION_FOR_ETA = 0.02
 
 
 class Json(JSONResponse):
@@ -39,22 +39,14 @@ def job_view(job: StoredJob) -> dict[str, Any]:
 
 
 def progress_view(job: StoredJob) -> dict[str, Any]:
-    fraction, after = job.progress["fraction"], job.progress["fraction_after"]
-    if job.wave_size:
-        fraction += (after - fraction) * job.chunks_done / job.wave_size
-    fraction = min(max(fraction, 0.0), 1.0)
-    eta = None
+    stored = job.progress
+    answer = stored.get("estimate"), stored.get("relative_error")
+    progress = Progress(stored["stage"], stored["fraction"], stored["fraction_after"], *answer)
+    clock = Clock(job.seconds, job.max_seconds, stored.get("stage_began") or (0.0, 0.0))
+    shown = progress_object(progress, job.chunks_done / max(1, job.wave_size), clock)
     if job.status == "succeeded":
-        fraction, eta = 1.0, 0.0
-    elif job.status == "running" and fraction >= _LEAST_FRACTION_FOR_ETA:
-        eta = round(job.seconds * (1 - fraction) / fraction, 2)
-    return {
-        "stage": job.progress["stage"],
-        "fraction": fraction,
-        "estimate": job.progress.get("estimate"),
-        "relative_error": job.progress.get("relative_error"),
-        "eta_seconds": eta,
-    }
+        return shown | {"fraction": 1.0, "eta_seconds": 0.0}
+    return shown | {"eta_seconds": None} if job.ended else shown
 
 
 def _timestamp(seconds: float | None) -> str | None:

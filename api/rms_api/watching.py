@@ -6,6 +6,7 @@ nothing while nobody waits.
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 
 from anyio import CapacityLimiter, to_thread
 
@@ -63,10 +64,9 @@ class Watcher:
             # Where waiters on one job have seen different revisions, the oldest decides.
             oldest_last = sorted(self._waiting.values(), key=lambda job: -job.revision)
             revisions = {job.number: job.revision for job in oldest_last}
+            look = partial(changed_jobs, self._database, revisions)
             try:
-                changed = await to_thread.run_sync(
-                    changed_jobs, self._database, revisions, limiter=self._own_thread
-                )
+                changed = await to_thread.run_sync(look, limiter=self._own_thread)
             except StoreError:
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue

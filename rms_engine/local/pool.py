@@ -3,13 +3,15 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
 
 from rms_engine.errors import EstimationError
+from rms_engine.local.machine import usable_cores
 from rms_engine.local.workers import Children, ThisProcess
 from rms_engine.result import Result
-from rms_engine.spec import Job, parse_job, read_file
+from rms_engine.spec import parse_job, read_file
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 Ending = Result | EstimationError
@@ -36,9 +38,9 @@ class Pool:
     """Worker processes that stay up from one job to the next. Use it in a `with` block, from one thread."""
 
     def __init__(self, workers: int | None = None) -> None:
-        if workers is not None and (not isinstance(workers, int) or workers < 1):
+        if workers is not None and (not isinstance(workers, Integral) or workers < 1):
             raise ValueError(f"workers must be a whole number of at least 1, not {workers!r}.")
-        self._size = workers or _cores()
+        self._size = usable_cores() if workers is None else int(workers)
         self._children = Children(self._size)
 
     def __enter__(self) -> Self:
@@ -89,7 +91,7 @@ class Pool:
         keep_partial: bool,
     ) -> None:
         parts = [_split_off_plugin(spec) for spec in specs]
-        jobs: list[Job] = [parse_job(document, plugin) for document, plugin in parts]
+        jobs = [parse_job(document, plugin) for document, plugin in parts]
         here = self._size == 1 or any(plugin is not None for _, plugin in parts)
         if not here:
             self._children.grow(2)  # they load the engine while this process does
@@ -103,18 +105,14 @@ class Pool:
             with threadpool_limits(1):  # threads would change the order of sums, and so the numbers
                 while schedule.unfinished:
                     schedule.tick()
-                    for run in schedule.running.values():
-                        if on_progress:
+                    if on_progress:
+                        for run in schedule.running.values():
                             on_progress(run.progress())
         except BaseException as error:
             self.close()  # a message to or from a child may be half sent
             if keep_partial and isinstance(error, KeyboardInterrupt):
                 schedule.cancel()
             raise
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _split_off_plugin(spec: Spec) -> tuple[Mapping[str, Any], object]:

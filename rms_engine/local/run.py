@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from rms_engine import plan
 from rms_engine.errors import EstimationError
+from rms_engine.local.progress import Clock, progress_object
 from rms_engine.result import Result
 from rms_engine.spec import Job
 from rms_engine.turn import Turn
@@ -25,8 +26,8 @@ class Run:
     def __init__(self, job: Job) -> None:
         self.job = job
         self._started: float | None = None
-        self._pace_from: tuple[float, float] | None = None
         self._wave = _Wave(plan.start(job))
+        self._stage_began = (0.0, self._wave.turn.progress.fraction)
 
     @property
     def result(self) -> Result | None:
@@ -61,7 +62,7 @@ class Run:
             raise wave.errors[min(wave.errors)]
         if len(wave.outcomes) == len(wave.turn.chunks):
             outcomes = [outcome for _, outcome in sorted(wave.outcomes.items())]
-            self._wave = _Wave(plan.advance(self.job, wave.turn.state, outcomes, self.seconds))
+            self._go_on(plan.advance(self.job, wave.turn.state, outcomes, self.seconds))
 
     def stop(self, stopped_by: Literal["cancelled", "max_seconds"]) -> None:
         """Ends the job with the result so far, if there is one."""
@@ -70,27 +71,14 @@ class Run:
             raise wave.errors[min(wave.errors)]
         if wave.turn.chunks:
             outcomes = [wave.outcomes.get(index) for index in range(len(wave.turn.chunks))]
-            self._wave = _Wave(plan.conclude(self.job, wave.turn.state, outcomes, self.seconds, stopped_by))
+            self._go_on(plan.conclude(self.job, wave.turn.state, outcomes, self.seconds, stopped_by))
 
     def progress(self) -> dict[str, Any]:
-        """In the form that a server reports it."""
-        turn = self._wave.turn
-        now = turn.progress
-        share_of_wave = len(self._wave.outcomes) / max(1, len(turn.chunks))
-        fraction = now.fraction + (now.fraction_after - now.fraction) * share_of_wave
-        return {
-            "stage": now.stage,
-            "fraction": fraction,
-            "estimate": now.estimate,
-            "relative_error": now.relative_error,
-            "eta_seconds": self._seconds_left(fraction) if now.stage == "estimating" else None,
-        }
+        share_of_wave = len(self._wave.outcomes) / max(1, len(self._wave.turn.chunks))
+        clock = Clock(self.seconds, self.job.stop.max_seconds, self._stage_began)
+        return progress_object(self._wave.turn.progress, share_of_wave, clock)
 
-    def _seconds_left(self, fraction: float) -> float | None:
-        """From the pace since the estimating began: the pilots before it say nothing about that."""
-        self._pace_from = self._pace_from or (self.seconds, fraction)
-        since, fraction_then = self._pace_from
-        if fraction <= fraction_then:
-            return None
-        left = (self.seconds - since) * (1 - fraction) / (fraction - fraction_then)
-        return max(0.0, min(left, self.job.stop.max_seconds - self.seconds))
+    def _go_on(self, turn: Turn) -> None:
+        if turn.progress.stage != self._wave.turn.progress.stage:
+            self._stage_began = (self.seconds, turn.progress.fraction)
+        self._wave = _Wave(turn)

@@ -9,19 +9,19 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
 from typing import Protocol
 
 from rms_engine.errors import EstimationError
+from rms_engine.local.machine import ONE_THREAD
 from rms_engine.spec import Job
 
 OUTCOME, FAILURE = b"o", b"f"
 """The first byte of a child's reply."""
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_EXIT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class _Child:
                 [sys.executable, "-P", "-m", "rms_engine.local.child", str(theirs.fileno())],
                 stdin=subprocess.PIPE,  # never written to: the child ends when it closes
                 pass_fds=[theirs.fileno()],
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
                 start_new_session=True,  # Ctrl-C is for the parent, which keeps the result so far
             )
         self.ready = False
@@ -107,14 +107,13 @@ class _Child:
         self.process.communicate()
 
     def cause_of_death(self) -> EstimationError:
-        time.sleep(0.05)  # its connection closes a moment before it has an exit code
+        with suppress(subprocess.TimeoutExpired):  # its connection closes before it has an exit code
+            self.process.wait(_EXIT_SECONDS)
         self.end()
         code = self.process.returncode
-        how = (
-            f"was ended by the signal '{signal.strsignal(-code)}'" if code < 0 else f"exited with code {code}"
-        )
+        how = f"exited with code {code}" if code >= 0 else f"got the signal '{signal.strsignal(-code)}'"
         return EstimationError(
-            "worker_died",
+            "worker_crashed",
             f"A worker process {how}. If memory ran out, use fewer workers. "
             "If the model is a plugin, run it with one worker to see where it crashes.",
         )

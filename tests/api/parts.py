@@ -60,10 +60,9 @@ def api_in_process(folder, client="127.0.0.1", **settings):
     app = create_app(settings)
     database, doorbell = app.state.service.database, Doorbell(settings.broker_url)
     migrate(database)
+    runner = Runner(database, doorbell, Slot("slot", "worker", 0, ENGINE_VERSION))
     with TestClient(app, base_url="http://127.0.0.1:1234", client=(client, 50000)) as http:
-        yield Api(
-            http, database, doorbell, Runner(database, doorbell, Slot("slot", "worker", 0, ENGINE_VERSION))
-        )
+        yield Api(http, database, doorbell, runner)
 
 
 def assert_problem(answer, status, code, mentions=""):
@@ -89,8 +88,3 @@ def parse_events(lines):
         elif not line and fields:
             yield int(fields["id"]), fields["event"], json.loads(fields["data"])
             fields = {}
-
-
-def numbers(result):
-    """A result without its timings."""
-    return {**result, "cost": result["cost"]["steps"]}

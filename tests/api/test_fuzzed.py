@@ -11,7 +11,8 @@ from rms_client import Client
 from rms_store.keys import create_key
 from tests.api.parts import QUICK
 from tests.cluster import running_cluster
-from tests.servers import clean_environment, running_postgres
+from tests.postgres import running_postgres
+from tests.processes import clean_environment
 
 HANG_SECONDS = 60
 # The routes of one job get a real one half of the time, or they would say little but 404.

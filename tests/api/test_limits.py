@@ -44,14 +44,9 @@ def test_limits_on_a_job(tmp_path, limits):
 
 def test_the_operators_limit_on_the_size_of_all_expressions(tmp_path):
     with api_in_process(tmp_path, max_nodes=100) as api:
-        terms = 1
-        while (
-            answer := api.http.post("/v1/validate", json=with_model(drift={"x": "-x" * terms}))
-        ).is_success:
-            terms += 1
-            assert terms <= 100
-        assert terms > 45  # a term is a name and an operation
-        assert_problem(answer, 422, "invalid_job", "100")
+        api.submit(with_model(drift={"x": "-x" * 50}))
+        answer = api.http.post("/v1/jobs", json=with_model(drift={"x": "-x" * 100}))
+        assert_problem(answer, 422, "invalid_job", "limit is 100")
 
 
 def test_limits_on_parameters(api):
@@ -107,6 +102,7 @@ def test_settings_come_from_the_environment_and_hide_passwords(monkeypatch):
     monkeypatch.setenv("RMS_MAX_TRANSITIONS", "7")
     monkeypatch.setenv("RMS_KEEP_DAYS", "")
     monkeypatch.setenv("RMS_DATABASE_URL", "postgresql://rms:hunter2@localhost/rms")
+    monkeypatch.setenv("RMS_LOG_LEVEL", "DEBUG")
     settings = Settings()
-    assert (settings.limits.transitions, settings.keep_days) == (7, None)
+    assert (settings.limits.transitions, settings.keep_days, settings.log_level) == (7, None, "debug")
     assert "hunter2" not in repr(settings)

@@ -6,28 +6,27 @@ from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import event
 
 from rms_store.slots import LEASE_SECONDS
-from rms_store.tables import slots
-from tests.api.parts import (
-    ENDLESS,
-    QUICK,
-    api_in_process,
-    assert_problem,
-    numbers,
-    parse_events,
-    schema_faults,
-)
+from rms_store.tables import runs, slots
+from tests.api.parts import ENDLESS, QUICK, api_in_process, assert_problem, parse_events, schema_faults
+from tests.jobs import numbers
 from tests.servers import running_broker
 from tests.store.parts import backdate
+
+
+def is_estimating(job):
+    return job["progress"]["stage"] == "estimating"
 
 
 def test_a_job_from_submission_to_deletion(api):
     address = api.submit({key: value for key, value in QUICK.items() if key != "seed"})
     queued = api.read(address)
     assert address == f"/v1/jobs/{queued['id']}"
-    assert (queued["status"], queued["result"], queued["error"], queued["started_at"]) == (
+    assert [queued[key] for key in ("status", "result", "error", "started_at")] == [
         "queued",
-        *[None] * 3,
-    )
+        None,
+        None,
+        None,
+    ]
     assert api.read(f"{address}/diagnostics") == {}
     assert_problem(api.http.delete(address), 409, "job_not_ended", "Cancel it first")
 
@@ -116,13 +115,23 @@ def test_cancel_needs_no_worker_and_keeps_the_result_so_far(api):
     assert (queued["status"], queued["result"]) == ("cancelled", None)
 
     address = api.submit(ENDLESS)
-    api.work_until(
-        address, lambda job: job["progress"]["stage"] == "estimating" and job["progress"]["estimate"]
-    )
+    api.work_until(address, lambda job: is_estimating(job) and job["progress"]["estimate"])
     job = api.http.post(f"{address}/cancel").json()
     assert (job["status"], job["result"]["stopped_by"]) == ("cancelled", "cancelled")
     assert job["result"]["estimate"] > 0
     assert not api.runner.step()
+
+
+def test_the_time_left_leaves_out_the_pilots_and_keeps_within_the_budget(api):
+    address = api.submit(QUICK | {"stop": {"relative_error": 0.01, "max_seconds": 1e6}})
+    api.runner.step()
+    backdate(api.database, runs.c.seconds, -10_000)
+    assert api.read(address)["progress"]["eta_seconds"] is None
+    job = api.work_until(address, lambda job: job["progress"]["eta_seconds"] is not None)
+    assert is_estimating(job)
+    assert job["progress"]["eta_seconds"] < 1000
+    backdate(api.database, runs.c.seconds, 10_000 - 999_000)
+    assert 0 < api.read(address)["progress"]["eta_seconds"] <= 1000
 
 
 def test_refine_goes_on_from_finished_work(api):
@@ -143,9 +152,8 @@ def test_refine_goes_on_from_finished_work(api):
     assert numbers(api.read(same)["result"]) == numbers(first["result"])
 
     key = {"Idempotency-Key": "once"}
-    [refined] = {
-        api.http.post(f"{address}/refine", json=tighter, headers=key).headers["location"] for _ in "ab"
-    }
+    answers = [api.http.post(f"{address}/refine", json=tighter, headers=key) for _ in range(2)]
+    [refined] = {answer.headers["location"] for answer in answers}
     api.http.delete(address)
     api.work()
     job = api.read(refined)
@@ -236,9 +244,8 @@ def test_answers_and_examples_match_the_openapi_document(api):
         for method, operation in operations.items():
             if method == "delete" or template.endswith("/events") or not template.startswith("/v1"):
                 continue
-            body = (
-                operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("example")
-            )
+            request = operation.get("requestBody")
+            body = request and request["content"]["application/json"]["example"]
             for address in (ended, queued, "/v1/jobs/none"):
                 answer = api.http.request(method, template.replace("/v1/jobs/{job_id}", address), json=body)
                 content = operation["responses"][str(answer.status_code)]["content"]

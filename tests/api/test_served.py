@@ -6,7 +6,8 @@ from contextlib import ExitStack
 import httpx
 import pytest
 
-from tests.api.parts import ENDLESS, QUICK, assert_problem, numbers, parse_events
+from tests.api.parts import ENDLESS, QUICK, assert_problem, parse_events
+from tests.jobs import numbers
 
 
 @pytest.fixture
@@ -31,10 +32,8 @@ def test_two_workers_give_the_numbers_of_one_and_log_the_job(server, http, api):
     assert numbers(served["result"]) == numbers(api.read(address)["result"])
 
     lines = [json.loads(line) for line in server.log.splitlines() if served["id"] in line]
-    assert {line["message"] for line in lines if line["job"] == served["id"]} >= {
-        "job accepted",
-        "job started",
-    }
+    messages = {line["message"] for line in lines if line["job"] == served["id"]}
+    assert messages >= {"job accepted", "job started"}
 
 
 def test_a_broken_stream_resumes_and_ends_with_the_cancelled_job(http, endless):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.servers import clean_environment
+from tests.processes import clean_environment
 
 ROOT = Path(__file__).parents[2]
 FILE = ROOT / "docker-compose.yml"

@@ -2,13 +2,15 @@ import json
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 
 import rms_engine
 from tests.jobs import ENDLESS, FAILING, QUEUE, SDE, changed, is_near, numbers, queue_truth, sde_truth
-from tests.servers import is_alive, wait_until
+from tests.processes import is_alive, wait_until
 
 
 def pool_processes(parent=None):
@@ -19,7 +21,7 @@ def pool_processes(parent=None):
 def test_one_worker_and_two_give_the_same_right_numbers(pool, tmp_path):
     path = tmp_path / "job.json"
     path.write_text(json.dumps(SDE))
-    alone, together = rms_engine.estimate(path, workers=1), pool.estimate(SDE)
+    alone, together = rms_engine.estimate(path, workers=np.int64(1)), pool.estimate(SDE)
     assert numbers(alone) == numbers(together)
     assert alone.diagnostics["levels"] == together.diagnostics["levels"]
     assert is_near(alone, sde_truth())
@@ -47,10 +49,17 @@ def test_a_result_is_a_dict_with_attributes_that_reproduces_itself(pool):
     assert "&lt;script&gt;" in result._repr_html_()
 
 
-def test_running_out_of_time_gives_the_result_so_far(pool):
-    result = pool.estimate(changed(ENDLESS, {"stop.max_seconds": 1}))
+def test_running_out_of_time_gives_the_result_so_far(pool, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr("rms_engine.local.run.time", clock)
+
+    def run_out_once_estimating(progress):
+        if progress["estimate"] and progress["stage"] == "estimating":
+            clock.monotonic = lambda: ENDLESS["stop"]["max_seconds"]
+
+    result = pool.estimate(ENDLESS, on_progress=run_out_once_estimating)
     assert result.stopped_by == "max_seconds"
-    assert result.cost["steps"] > 0
+    assert result.estimate > 0
 
 
 def interrupt_once_estimating(progress):

@@ -11,10 +11,11 @@ import rms_engine
 from rms_engine.plugins import installed_plugins
 from rms_engine.spec import parse_job, read_file
 from tests.jobs import QUEUE, changed, is_near, numbers
+from tests.plugins import install_plugins
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin"
 UNRULY = """
-import os, time
+import atexit, os, time
 
 class Walk:
     state = {"x": 0}
@@ -27,16 +28,21 @@ class Hanging(Walk):
     def step(self, states, parameters, rng):
         time.sleep(600)
 
+class Escaping(Walk):
+    def step(self, states, parameters, rng):
+        atexit.register(time.sleep, 0.3)
+        raise BaseException
+
 instance = Hanging()
 """
-ENTRY_POINTS = """
-[rms.models]
-dying = unruly:Dying
-hanging = unruly:instance
-stepless = unruly:Walk
-missing = no_such_module:Model
-exiting = exiting:Model
-"""
+ENTRY_POINTS = {
+    "dying": "unruly:Dying",
+    "hanging": "unruly:instance",
+    "escaping": "unruly:Escaping",
+    "stepless": "unruly:Walk",
+    "missing": "no_such_module:Model",
+    "exiting": "exiting:Model",
+}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -45,12 +51,8 @@ def installed(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
     offline = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
     subprocess.run([sys.executable, "-m", "pip", "install", *offline, "--target", site, EXAMPLE], check=True)
-    (site / "unruly.py").write_text(UNRULY)
+    install_plugins(site, "unruly", UNRULY, ENTRY_POINTS)
     (site / "exiting.py").write_text("raise SystemExit(3)")
-    metadata = site / "unruly-1.dist-info"
-    metadata.mkdir()
-    (metadata / "METADATA").write_text("Name: unruly\nVersion: 1\n")
-    (metadata / "entry_points.txt").write_text(ENTRY_POINTS)
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(site)
         yield
@@ -113,7 +115,12 @@ def test_a_plugin_that_kills_its_process_or_never_returns_ends_its_own_job_alone
     dying = job_for({"type": "plugin", "name": "dying"})
     hanging = job_for({"type": "plugin", "name": "hanging"}) | {"stop": {"max_seconds": 0.5}}
     killed, timed_out, sound = pool.estimate_many([dying, hanging, QUEUE])
-    assert killed.code == "worker_died"
+    assert killed.code == "worker_crashed"
     assert "Killed" in killed.message
     assert (timed_out.stopped_by, timed_out.verdict) == ("max_seconds", "bound_only")
     assert sound.stopped_by == "relative_error"
+
+
+def test_a_process_that_is_slow_to_exit_is_not_said_to_have_been_killed(pool):
+    with pytest.raises(rms_engine.EstimationError, match="exited with code 1"):
+        pool.estimate(job_for({"type": "plugin", "name": "escaping"}))

@@ -28,18 +28,15 @@ OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
 
 
 def run(*command, **options):
-    return subprocess.run(
-        command, check=True, stdout=subprocess.PIPE, text=True, timeout=600, **options
-    ).stdout
+    return subprocess.check_output(command, text=True, timeout=600, **options)
 
 
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """The working tree as a commit, without what git ignores."""
     copy = tmp_path_factory.mktemp("repository")
-    for name in run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT).split(
-        "\0"
-    ):
+    names = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in names.split("\0"):
         if (ROOT / name).is_file():
             (copy / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, copy / name)
@@ -84,15 +81,12 @@ def test_an_install_serves_and_runs_jobs_outside_the_checkout(from_git, tmp_path
 
 
 def test_the_wheel_holds_the_same_files_under_its_own_names(repository, from_git, tmp_path):
-    run(
-        sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, repository
-    )  # by way of an sdist
+    """It is built by way of an sdist."""
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, repository)
     (packages,) = from_git.parent.glob("lib/python*/site-packages")
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         shipped = {name: wheel.read(name) for name in wheel.namelist() if ".dist-info/" not in name}
-    files = (
-        file for file in packages.glob("rms_*/**/*") if file.is_file() and "__pycache__" not in file.parts
-    )
+    files = [file for file in packages.glob("rms_*/**/*") if file.is_file() and file.suffix != ".pyc"]
     assert shipped == {str(file.relative_to(packages)): file.read_bytes() for file in files}
 
 

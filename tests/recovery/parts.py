@@ -12,9 +12,9 @@ import rms_engine
 from rms_client import Job
 from rms_store.jobs import find_job
 from rms_store.tables import runs, slots, tasks
-from tests.api.parts import QUICK, numbers
-from tests.cluster import signal_all
-from tests.servers import wait_until
+from tests.api.parts import QUICK
+from tests.jobs import numbers
+from tests.processes import signal_all, wait_until
 
 JOB = {**QUICK, "stop": {"relative_error": 0.007}}
 RESUME_SECONDS = 30
@@ -41,11 +41,13 @@ def thaw(processes):
 
 
 def freeze_outside_a_transaction(database, processes):
-    freeze(processes)
-    while _in_a_transaction(database):
-        thaw(processes)
-        time.sleep(0.01)
+    def attempt():
         freeze(processes)
+        if inside := _in_a_transaction(database):
+            thaw(processes)
+        return not inside
+
+    wait_until(attempt, what="a moment between transactions")
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,8 @@ class Caught:
     def reports(self, cluster):
         """Whether each report of the chunk was accepted, by attempt."""
         chunk = (self.job.id, self.wave, self.position)
-        lines = [
-            line
-            for line in cluster.logged("chunk done")
-            if (line["job"], line["wave"], line["chunk"]) == chunk
-        ]
+        done = cluster.logged("chunk done")
+        lines = [line for line in done if (line["job"], line["wave"], line["chunk"]) == chunk]
         return sorted((line["attempt"], line["accepted"]) for line in lines)
 
 
@@ -96,9 +95,8 @@ def catch_in_mid_job(client, database, pool):
 
 
 def _held_chunk(database, number):
-    query = select(runs.c.wave, tasks.c.position, slots.c.id, slots.c.pid).select_from(
-        tasks.join(runs).join(slots)
-    )
+    held = tasks.join(runs).join(slots)
+    query = select(runs.c.wave, tasks.c.position, slots.c.id, slots.c.pid).select_from(held)
     with database.reading() as connection:
         return connection.execute(query.where(runs.c.job_number == number, tasks.c.position >= 0)).first()
 
@@ -109,6 +107,4 @@ def _in_a_transaction(database):
         return False
     others = "datname = current_database() AND pid <> pg_backend_pid() AND state <> 'idle'"
     with database.reading() as connection:
-        return (
-            connection.exec_driver_sql(f"SELECT count(*) FROM pg_stat_activity WHERE {others}").scalar() > 0
-        )
+        return connection.exec_driver_sql(f"SELECT count(*) FROM pg_stat_activity WHERE {others}").scalar()

@@ -5,7 +5,8 @@ from sqlalchemy import func, update
 
 from rms_store.tables import chunks, plan_states, runs
 from rms_worker.sweeper import Sweeper
-from tests.api.parts import ENDLESS, QUICK, api_in_process, numbers
+from tests.api.parts import ENDLESS, QUICK
+from tests.jobs import numbers
 from tests.store.parts import backdate
 
 DAMAGE = {
@@ -13,12 +14,6 @@ DAMAGE = {
     "overwritten": lambda column: b"\xff" * 64,
     "cut short": lambda column: func.substr(column, 1, 40),
 }
-
-
-@pytest.fixture
-def api(tmp_path):
-    with api_in_process(tmp_path) as running:
-        yield running
 
 
 def damage(api, column, how="overwritten"):

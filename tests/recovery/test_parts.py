@@ -14,8 +14,11 @@ from rms_engine.version import ENGINE_VERSION
 from rms_store.recovery import release_task
 from rms_store.tables import runs, slots
 from rms_worker.doorbell import queue_name
-from tests.api.parts import QUICK, numbers
-from tests.cluster import family, kill_all, running_cluster
+from tests.api.parts import QUICK
+from tests.cluster import running_cluster
+from tests.jobs import numbers
+from tests.postgres import running_postgres
+from tests.processes import family, kill_all, stop, wait_until
 from tests.recovery.parts import (
     JOB,
     PATIENCE_SECONDS,
@@ -27,7 +30,6 @@ from tests.recovery.parts import (
     thaw,
     undisturbed,
 )
-from tests.servers import running_postgres, stop, wait_until
 
 WORKERS = 2
 QUEUE = queue_name(ENGINE_VERSION)
@@ -91,6 +93,10 @@ def worker_of(cluster, caught):
     return worker
 
 
+def processes_besides(cluster, worker):
+    return [process for other in cluster.live_workers() if other != worker for process in family(other)]
+
+
 def any_process_is_busy(cluster):
     pids = [process.pid for process in cluster.pool()]
     with cluster.database.reading() as connection:
@@ -108,7 +114,7 @@ def assert_recovers(cluster, client, caught):
 
 def assert_each_worker_hears_the_bell(cluster, client):
     for worker in cluster.live_workers():
-        others = [process for other in cluster.live_workers() if other != worker for process in family(other)]
+        others = processes_besides(cluster, worker)
         freeze_outside_a_transaction(cluster.database, others)
         client.estimate(QUICK, timeout=RESUME_SECONDS)
         thaw(others)
@@ -219,10 +225,7 @@ def test_a_frozen_worker_wakes_late(cluster, client, caught):
     assert_recovers(cluster, client, caught)
     ended = caught.job.refresh().to_dict()
 
-    others = [
-        process for worker in cluster.live_workers() for process in family(worker) if process not in sleeper
-    ]
-    freeze_outside_a_transaction(cluster.database, others)
+    freeze_outside_a_transaction(cluster.database, processes_besides(cluster, worker_of(cluster, caught)))
     thaw(sleeper)
     assert client.estimate(QUICK, timeout=RESUME_SECONDS).estimate > 0  # it is of use again
     assert caught.process in cluster.pool()

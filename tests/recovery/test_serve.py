@@ -13,10 +13,11 @@ import pytest
 from rms_cli.service.options import database_url
 from rms_client import Client
 from rms_store.database import Database
-from tests.api.parts import QUICK, assert_problem, numbers
-from tests.cluster import family, kill_all
+from tests.api.parts import QUICK, assert_problem
+from tests.jobs import numbers
+from tests.processes import family, kill_all, wait_until
 from tests.recovery.parts import JOB, PATIENCE_SECONDS, assert_undisturbed, catch_in_mid_job, freeze, thaw
-from tests.servers import running_server, wait_until
+from tests.servers import running_server
 
 ROOM_TO_BEGIN = 400_000  # bytes: enough for the job's first waves, and not for all
 

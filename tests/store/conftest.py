@@ -5,7 +5,7 @@ import pytest
 from rms_store.database import Database
 from rms_store.schema import migrate
 from rms_store.tables import metadata
-from tests.servers import running_postgres
+from tests.postgres import running_postgres
 
 
 @pytest.fixture(scope="package")

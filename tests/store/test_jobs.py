@@ -6,18 +6,16 @@ from sqlalchemy import event, select
 
 from rms_store import keys, tables
 from rms_store.jobs import (
-    PAGE_CHARACTERS,
     KeyReusedError,
     TooManyJobsError,
-    _rarest_first,
     changed_jobs,
     delete_ended_job,
     delete_old_jobs,
     find_job,
     label_digest,
-    list_jobs,
     read_diagnostics,
 )
+from rms_store.listing import PAGE_CHARACTERS, _rarest_first, list_jobs
 from rms_store.waves import read_wave
 from tests.store.parts import RESULT, backdate, count_rows, do_task, latest, new_slot, submit, succeeded
 
@@ -85,9 +83,8 @@ def test_a_page_is_read_from_an_index_in_order(database, owner, status, with_lab
     event.remove(database.engine, "before_cursor_execute", note)
     statement, parameters = statements[-2]  # the last one fetches the jobs that this one found
     with database.reading() as connection:
-        steps = [
-            row.detail for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", parameters)
-        ]
+        plan = connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", parameters)
+        steps = [row.detail for row in plan]
     assert not [step for step in steps if step.startswith(("SCAN", "USE TEMP"))]
     filters = {"owner": owner, "digest": with_labels and status != "failed"}
     assert all(f"{column}=?" in steps[0] for column, used in filters.items() if used)

@@ -5,10 +5,10 @@ import pytest
 from sqlalchemy import event, exc, inspect, update
 
 from rms_store.database import Database, DiskFullError, StoreError, UnavailableError
-from rms_store.jobs import list_jobs
+from rms_store.listing import list_jobs
 from rms_store.schema import SchemaError, migrate, require_current
 from rms_store.tables import chunks, jobs, metadata, runs, tasks
-from tests.servers import free_port
+from tests.processes import free_port
 from tests.store.parts import begun, submit
 
 

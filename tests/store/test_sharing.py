@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from rms_store.jobs import list_jobs
+from rms_store.listing import list_jobs
 from rms_store.scheduling import CREDIT_SECONDS, JOBS_AT_ONCE, claim_task
 from rms_store.stopping import fail_stuck_job
 from rms_store.waves import record_outcome

@@ -1,9 +1,10 @@
 """A plugin that misbehaves in a real worker fails its own job, and no other."""
 
 import httpx
-import pytest
 
-from tests.api.parts import QUICK, numbers
+from tests.api.parts import QUICK
+from tests.jobs import numbers
+from tests.plugins import install_plugins
 from tests.servers import running_server
 
 PLUGINS = """
@@ -36,21 +37,9 @@ EXPECTED = {
 }
 
 
-@pytest.fixture
-def installed(tmp_path):
-    """A folder that holds the plugins as pip would leave them."""
-    folder = tmp_path / "site"
-    information = folder / "bad_plugins-1.dist-info"
-    information.mkdir(parents=True)
-    (folder / "bad_plugins.py").write_text(PLUGINS)
-    (information / "METADATA").write_text("Metadata-Version: 2.1\nName: bad_plugins\nVersion: 1\n")
-    entries = "".join(f"{name} = bad_plugins:{name}\n" for name in EXPECTED)
-    (information / "entry_points.txt").write_text(f"[rms.models]\n{entries}")
-    return folder
-
-
-def test_each_bad_plugin_fails_its_own_job_alone(tmp_path, installed):
-    settings = {"PYTHONPATH": installed, "RMS_MAX_PLUGIN_SECONDS": 6}
+def test_each_bad_plugin_fails_its_own_job_alone(tmp_path):
+    install_plugins(tmp_path / "site", "bad", PLUGINS, {name: f"bad:{name}" for name in EXPECTED})
+    settings = {"PYTHONPATH": tmp_path / "site", "RMS_MAX_PLUGIN_SECONDS": 6}
     patient = {"Prefer": "wait=120"}
     with (
         running_server(tmp_path / "data", env=settings) as server,

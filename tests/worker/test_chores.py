@@ -8,23 +8,27 @@ import pytest
 import redis
 
 from rms_engine.version import ENGINE_VERSION
+from rms_store.database import FROZEN_TRANSACTION_SECONDS
 from rms_store.scheduling import claim_task
 from rms_store.slots import LEASE_SECONDS, expired_holders, register_slot
 from rms_store.stopping import request_stop
 from rms_store.tables import jobs, runs, slots
+from rms_store.waves import record_outcome
 from rms_worker.doorbell import Doorbell, queue_name
 from rms_worker.job_cache import MOST_JOBS, JobCache
 from rms_worker.sweeper import Sweeper
 from rms_worker.watchdog import TICK_SECONDS, UNWANTED_TASK_SECONDS, Watchdog
-from tests.api.parts import ENDLESS, QUICK, assert_problem, numbers
-from tests.servers import running_broker, wait_until
+from tests.api.parts import ENDLESS, QUICK, assert_problem
+from tests.jobs import changed, numbers
+from tests.processes import FREEZABLE, wait_until
+from tests.servers import running_broker
 from tests.store.parts import VERSION, backdate, begun, latest, new_slot
 
 
 @pytest.fixture
 def child():
     """Stands for a pool process that never finishes its task."""
-    with subprocess.Popen(["sleep", "600"]) as process:
+    with subprocess.Popen(["sleep", "600"], **FREEZABLE) as process:
         yield process
         process.kill()
 
@@ -93,6 +97,14 @@ def test_a_process_stuck_in_a_cancelled_job_is_ended(api, child):
     assert child.wait(30) == -signal.SIGKILL
 
 
+def test_a_process_may_wait_between_tasks_for_as_long_as_a_frozen_one_holds_a_lock(api, child):
+    begun(api.database, 2)
+    record_outcome(api.database, claim_task(api.database, new_slot(pid=child.pid)), b"", 0.1)
+    tick(Watchdog(api.database, "worker", 60), FROZEN_TRANSACTION_SECONDS + 2)
+    with pytest.raises(subprocess.TimeoutExpired):
+        child.wait(0.2)
+
+
 def test_a_job_whose_tasks_keep_getting_lost_has_the_numbers_of_an_undisturbed_one(api):
     undisturbed = api.submit()
     api.work()
@@ -139,9 +151,7 @@ def test_the_sweeper_deletes_jobs_only_if_told_how_long_to_keep_them(api):
 
 
 def test_a_failing_job_ends_with_its_reason_and_cannot_be_refined(api):
-    address = api.submit(
-        {**QUICK, "model": {**QUICK["model"], "drift": {"x": "-x^3"}, "diffusion": {"x": 3}, "step": 0.5}}
-    )
+    address = api.submit(changed(QUICK, {"model.drift.x": "-x^3", "model.diffusion.x": 3, "model.step": 0.5}))
     api.work()
     job = api.read(address)
     assert (job["status"], job["result"]) == ("failed", None)

@@ -22,7 +22,7 @@ from rms_worker.settings import Settings
 
 log = logging.getLogger(__name__)
 
-WORKER_ID_VARIABLE = "RMS_WORKER_ID"
+WORKER_ID_VARIABLE = "_RMS_WORKER_ID"  # from a worker to its pool; not a setting
 CANNOT_START_SIGNAL = signal.SIGUSR1
 _TASKS_BETWEEN_WEIGHINGS = 200
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 3, "TCP_KEEPCNT": 3}

@@ -55,9 +55,8 @@ class Doorbell:
                     self._failed_at = None
             except Exception as error:  # kombu lets errors of each transport's own types through
                 if self._failed_at is None:
-                    log.warning(
-                        "the broker does not answer; idle workers wait for it", extra={"error": str(error)}
-                    )
+                    facts = {"error": str(error)}
+                    log.warning("the broker does not answer; idle workers wait for it", extra=facts)
                 self._failed_at = time.monotonic()
                 return
 

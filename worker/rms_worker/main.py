@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import psutil
 from celery.worker.consumer import Consumer
 
+from rms_engine.local.machine import ONE_THREAD
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, StoreError
 from rms_worker.app import CANNOT_START_SIGNAL, WORKER_ID_VARIABLE, app, settings
@@ -22,8 +23,6 @@ from rms_worker.sweeper import Sweeper
 from rms_worker.watchdog import TICK_SECONDS, Watchdog
 
 log = logging.getLogger(__name__)
-
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _PromptConsumer(Consumer):  # type: ignore[misc]
@@ -45,7 +44,7 @@ class _PromptConsumer(Consumer):  # type: ignore[misc]
 
 def run_worker(processes: int) -> NoReturn:
     worker_id = f"{socket.gethostname()}/{secrets.token_hex(4)}"
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"), **{WORKER_ID_VARIABLE: worker_id})
+    os.environ.update(ONE_THREAD | {WORKER_ID_VARIABLE: worker_id})
     database = Database(settings.database_url, durable=False)
     watchdog = Watchdog(database, worker_id, settings.max_plugin_seconds)
     sweeper = Sweeper(database, Doorbell(settings.broker_url), settings.keep_days)
@@ -86,6 +85,7 @@ def run_worker(processes: int) -> NoReturn:
 
 
 def _repeat(chore: Callable[[], None]) -> None:
+    """A failure is logged once, however long it lasts."""
     failure = ""
     while True:
         try:
@@ -93,9 +93,8 @@ def _repeat(chore: Callable[[], None]) -> None:
             failure = ""
         except Exception as error:
             if str(error) != failure:
-                log.error(
-                    "a chore failed", exc_info=not isinstance(error, StoreError), extra={"error": str(error)}
-                )
+                unexpected = not isinstance(error, StoreError)
+                log.error("a chore failed", exc_info=unexpected, extra={"error": str(error)})
             failure = str(error)
         time.sleep(TICK_SECONDS)
 

@@ -14,8 +14,10 @@ from rms_store.scheduling import Lease, claim_task
 from rms_store.slots import Slot
 from rms_store.waves import read_wave, record_failure, record_outcome, record_turn
 from rms_worker.doorbell import Doorbell
+from rms_worker.failures import JobGoneError, job_error, retry_afresh
 from rms_worker.job_cache import JobCache
-from rms_worker.planning import JobGoneError, job_error, next_turn, retry_afresh, stop_job
+from rms_worker.planning import next_turn
+from rms_worker.stopping import stop_job
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +30,8 @@ class Runner:
         self._doorbell = doorbell
         self._slot = slot
         self._jobs = JobCache(database)
-        self._made_work = False
-        self._interrupted = False
+        self._must_ring = False
+        self._lost_database = False
 
     def step(self) -> bool:
         """Do one task. Returns False when there was none. While the database is away, waits for it."""
@@ -37,9 +39,9 @@ class Runner:
             try:
                 return self._claim_and_run()
             except StoreError as error:
-                if not self._interrupted:
+                if not self._lost_database:
                     log.error("waiting for the database", extra={"error": str(error)})
-                self._interrupted = True
+                self._lost_database = True
                 time.sleep(_RETRY_SECONDS)
             except Exception:
                 # Holding on to the task would stall its job for good, and a strike bounds the retries.
@@ -47,19 +49,19 @@ class Runner:
                 raise
 
     def _claim_and_run(self) -> bool:
-        if self._interrupted:
+        if self._lost_database:
             release_task(self._database, self._slot.id, "given_back")
         lease = claim_task(self._database, self._slot)
         if lease is not None:
-            if self._made_work:
-                self._made_work = False
+            if self._must_ring:
+                self._must_ring = False
                 self._doorbell.ring(self._database)
             with suppress(JobGoneError):
                 if lease.chunk is None:
                     self._advance(lease)
                 else:
                     self._run_chunk(lease, lease.chunk)
-        self._interrupted = False
+        self._lost_database = False
         return lease is not None
 
     def _run_chunk(self, lease: Lease, chunk: bytes) -> None:
@@ -67,13 +69,13 @@ class Runner:
         outcome: bytes | dict[str, str]
         try:
             outcome = plan.run_chunk(self._jobs.get(lease), chunk)
-        except (Exception, SystemExit) as failure:
+        except Exception as failure:
             outcome = job_error(failure, lease.job_id)
         seconds = time.monotonic() - began
         receipt = record_outcome(self._database, lease, outcome, seconds)
         facts = {"job": lease.job_id, "wave": lease.wave, "chunk": lease.position, "attempt": lease.attempt}
         log.debug("chunk done", extra={**facts, "seconds": round(seconds, 4), "accepted": receipt.accepted})
-        self._made_work = receipt.trial_passed
+        self._must_ring = receipt.trial_passed
         if receipt.advance:
             self._advance(receipt.advance)
         elif receipt.out_of_time:
@@ -87,19 +89,17 @@ class Runner:
         facts = {"job": lease.job_id}
         try:
             turn = next_turn(self._jobs.get(lease), wave)
-            accepted = record_turn(
-                self._database, lease, turn, self._slot.engine_version, time.monotonic() - began
-            )
-        except (Exception, SystemExit) as failure:
+            seconds = time.monotonic() - began
+            accepted = record_turn(self._database, lease, turn, self._slot.engine_version, seconds)
+        except Exception as failure:
             error = job_error(failure, lease.job_id)
             retried = retry_afresh(self._database, wave, error, lease.job_id)
             if not retried and record_failure(self._database, lease, error):
                 log.info("job ended", extra={**facts, "status": "failed", "code": error["code"]})
             return
-        self._made_work = accepted and len(turn.chunks) > 0
+        self._must_ring = accepted and len(turn.chunks) > 0
         if accepted and wave.run.wave_size == 0:
             log.info("job started", extra=facts)
         if accepted and not turn.chunks:
-            log.info(
-                "job ended", extra={**facts, "status": "succeeded", "seconds": round(wave.run.seconds, 3)}
-            )
+            running_time = round(wave.run.seconds, 3)
+            log.info("job ended", extra={**facts, "status": "succeeded", "seconds": running_time})

@@ -1,13 +1,14 @@
 """What the operator can set. Each field is read from the environment variable `RMS_<FIELD>`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from rms_engine.spec import Limits
 
 _DEFAULT = Limits()
+_ANY_CASE = BeforeValidator(str.lower)
 
 
 class Settings(BaseSettings):
@@ -34,8 +35,8 @@ class Settings(BaseSettings):
     max_process_mb: PositiveInt = 400
     nice: int = Field(default=5, ge=0, le=19)
 
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
-    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], _ANY_CASE] = "info"
+    log_format: Annotated[Literal["auto", "json", "text"], _ANY_CASE] = "auto"
 
     @property
     def limits(self) -> Limits:

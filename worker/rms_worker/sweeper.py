@@ -10,7 +10,7 @@ from rms_store.recovery import release_task, restart_stranded_jobs
 from rms_store.slots import expired_holders, forget_silent_slots
 from rms_store.stopping import jobs_to_stop
 from rms_worker.doorbell import Doorbell
-from rms_worker.planning import stop_job
+from rms_worker.stopping import stop_job
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +28,8 @@ class Sweeper:
     def sweep(self) -> None:
         for slot_id in expired_holders(self._database):
             if released := release_task(self._database, slot_id, "lease_expired"):
-                log.warning(
-                    "a lease ran out", extra={"job": released.job_id, "job_failed": released.job_failed}
-                )
+                facts = {"job": released.job_id, "job_failed": released.job_failed}
+                log.warning("a lease ran out", extra=facts)
         for job_id in restart_stranded_jobs(self._database, ENGINE_VERSION):
             log.warning("job starts over: no worker of its engine version is left", extra={"job": job_id})
         for number, job_id in jobs_to_stop(self._database, ENGINE_VERSION):

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import psutil
 
-from rms_store.database import Database
+from rms_store.database import LOCK_TIMEOUT_SECONDS, Database
 from rms_store.recovery import Cause, release_task
 from rms_store.slots import SlotActivity, remove_slot, renew_leases, worker_activity
 from rms_store.stopping import fail_stuck_job
@@ -19,7 +19,8 @@ from rms_store.waves import count_long_task
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 1.0
-UNWANTED_TASK_SECONDS = 5.0
+# A process that waits for a lock between two tasks looks the same as one stuck in an unwanted task.
+UNWANTED_TASK_SECONDS = LOCK_TIMEOUT_SECONDS
 
 
 class Watchdog:
@@ -56,9 +57,7 @@ class Watchdog:
     def _check_long_task(self, slot: SlotActivity, seconds: float) -> None:
         if slot.job_number is None:
             if seconds >= UNWANTED_TASK_SECONDS:
-                log.warning(
-                    "ending a process stuck in a task that is no longer wanted", extra={"child": slot.pid}
-                )
+                log.warning("ending a process stuck in an unwanted task", extra={"child": slot.pid})
                 _kill(slot.pid)
         elif slot.uses_plugin and seconds >= self._max_plugin_seconds:
             message = (

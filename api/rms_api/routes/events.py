@@ -20,7 +20,7 @@ from rms_store.jobs import StoredJob
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
-KEEPALIVE_SECONDS = 10.0
+_KEEPALIVE_SECONDS = 10.0
 _HEADERS = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
 
@@ -37,9 +37,7 @@ async def stream_events(
     job: VisibleJob,
     service: TheService,
     request: Request,
-    last_event_id: Annotated[
-        str, Header(description="Send only what came after the event with this id.")
-    ] = "",
+    last_event_id: Annotated[str, Header(description="Send only what came after this event.")] = "",
 ) -> Response:
     """Events `progress` (the job's `progress`), `stage` (`{"stage": name}`), and a last `done` (the job)."""
     is_id = last_event_id.isascii() and last_event_id.isdigit() and len(last_event_id) < 19
@@ -59,8 +57,8 @@ async def _follow(first: StoredJob, sent: int, service: Service, request: Reques
         if job.ended:
             return
         sent = job.revision
-        job = await service.watcher.next_change(job, KEEPALIVE_SECONDS)
-        if time.monotonic() - checked_at >= KEEPALIVE_SECONDS:
+        job = await service.watcher.next_change(job, _KEEPALIVE_SECONDS)
+        if time.monotonic() - checked_at >= _KEEPALIVE_SECONDS:
             checked_at = time.monotonic()
             if not await _still_admitted(service, request):
                 return

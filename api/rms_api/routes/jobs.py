@@ -10,39 +10,30 @@ from rms_api import schemas
 from rms_api.dependencies import Patience, Store, TheCaller, TheService, VisibleJob
 from rms_api.problems import Refusal, problem_responses
 from rms_api.views import Json, job_view
-from rms_store import jobs
-from rms_worker.planning import stop_job
+from rms_store import jobs, listing
+from rms_worker.stopping import stop_job
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 _CANCEL_WAIT_SECONDS = 2
+_LABELS = "`key=value` or `key:value`, or `key` for any value. All must hold."
+_CURSOR = "`next_cursor` of the page before."
 
 
 @router.get("", response_model=schemas.JobPage, responses=problem_responses())
 def list_jobs(
     store: Store,
     caller: TheCaller,
-    label: Annotated[
-        list[str],
-        Query(
-            default_factory=list,
-            max_length=20,
-            description="`key=value`, or `key` for any value. All must hold.",
-        ),
-    ],
+    label: Annotated[list[str], Query(default_factory=list, max_length=20, description=_LABELS)],
     status: schemas.Status | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
-    cursor: Annotated[
-        str, Query(pattern=r"^[0-9]{0,18}$", description="`next_cursor` of the page before.")
-    ] = "",
+    cursor: Annotated[str, Query(pattern=r"^[0-9]{0,18}$", description=_CURSOR)] = "",
 ) -> Json:
     """Your jobs, newest first. An admin gets everyone's."""
     labels = [text if "=" in text else text.replace(":", "=", 1) for text in label if text]
-    before = int(cursor) if cursor else None
-    page = jobs.list_jobs(
-        store, caller.sees_only, limit=limit, status=status, with_labels=labels, before=before
-    )
+    owner, before = caller.sees_only, int(cursor) if cursor else None
+    page = listing.list_jobs(store, owner, limit=limit, status=status, with_labels=labels, before=before)
     next_cursor = None if page.next_before is None else str(page.next_before)
     return Json({"items": [job_view(job) for job in page.jobs], "next_cursor": next_cursor})
 

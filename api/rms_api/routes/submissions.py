@@ -5,7 +5,6 @@ import json
 import logging
 from typing import Annotated, Any
 
-from anyio import to_thread
 from fastapi import APIRouter, Header
 
 from rms_api import schemas
@@ -48,9 +47,7 @@ async def submit(
     idempotency_key: IdempotencyKey = "",
 ) -> Json:
     """Submit a job. It is stored before the answer is sent, and runs even if the server restarts."""
-    job = await to_thread.run_sync(
-        _accept, service, caller, document, idempotency_key, limiter=service.intake
-    )
+    job = await service.take_in(lambda: _accept(service, caller, document, idempotency_key))
     return await _accepted(service, job, patience)
 
 
@@ -62,8 +59,7 @@ async def submit(
 )
 async def validate(document: Document, service: TheService) -> Json:
     """Check a job without running it."""
-    limits = service.settings.limits
-    job = await to_thread.run_sync(lambda: parse_job(document, limits=limits), limiter=service.intake)
+    job = await service.take_in(lambda: parse_job(document, limits=service.settings.limits))
     return Json({"valid": True, "job": job.document})
 
 
@@ -84,24 +80,15 @@ async def refine(
 ) -> Json:
     """Make a new job that goes on from this one's finished work, under a new `stop`."""
     if not earlier.ended:
-        raise Refusal(
-            409, "job_not_ended", "The job has not ended. Wait for it or cancel it, then refine it."
-        )
+        raise Refusal(409, "job_not_ended", "The job has not ended. Wait or cancel it, then refine it.")
     if earlier.status == "failed":
-        raise Refusal(
-            409, "job_failed", "A failed job has no work to go on from. Correct it and submit it again."
-        )
+        raise Refusal(409, "job_failed", "A failed job has no work to go on from. Correct and submit it.")
     if set(body) != {"stop"}:
         field = min(set(body) - {"stop"}, default="stop")
-        raise JobError(
-            [Problem(field, 'Send `stop` and nothing else, as in {"stop": {"relative_error": 0.01}}.')]
-        )
-    document = await to_thread.run_sync(
-        refined_document, earlier.document, body["stop"], limiter=service.intake
-    )
-    job = await to_thread.run_sync(
-        _accept, service, caller, document, idempotency_key, earlier, limiter=service.intake
-    )
+        remedy = 'Send `stop` and nothing else, as in {"stop": {"relative_error": 0.01}}.'
+        raise JobError([Problem(field, remedy)])
+    document = await service.take_in(lambda: refined_document(earlier.document, body["stop"]))
+    job = await service.take_in(lambda: _accept(service, caller, document, idempotency_key, earlier))
     return await _accepted(service, job, patience)
 
 
@@ -133,10 +120,8 @@ def _accept(
     try:
         stored, is_new = submit_job(service.database, submission, settings.max_unfinished_jobs)
     except KeyReusedError:
-        problem = Problem(
-            "Idempotency-Key", "This key came before with another request. Use a new key for a new job."
-        )
-        raise invalid("idempotency_key_reused", [problem]) from None
+        remedy = "This key came before with another request. Use a new key for a new job."
+        raise invalid("idempotency_key_reused", [Problem("Idempotency-Key", remedy)]) from None
     except TooManyJobsError:
         detail = (
             f"You are at the limit of {settings.max_unfinished_jobs:,} unfinished jobs "
@@ -145,7 +130,6 @@ def _accept(
         raise Refusal(429, "too_many_jobs", detail, headers={"Retry-After": "2"}) from None
     if is_new:
         service.announce_work()
-        log.info(
-            "job accepted", extra={"job": stored.id, "owner": stored.owner or None, "refines": stored.refines}
-        )
+        facts = {"job": stored.id, "owner": stored.owner or None, "refines": stored.refines}
+        log.info("job accepted", extra=facts)
     return stored

@@ -1,0 +1,24 @@
+"""The OpenAPI document describes a job by hand, so it is held to the keys that the engine reads."""
+
+from rms_api.job_schema import COMPONENTS
+from rms_engine.spec import methods, models, parsing, queries
+
+
+def keys_by_type(choices):
+    def kind(choice):
+        word = choice["properties"]["type"]
+        return word.get("anyOf", [word])[0]["enum"][0]
+
+    return {kind(choice): set(choice["properties"]) - {"type"} for choice in choices}
+
+
+def test_the_schema_has_the_engines_keys():
+    described = [COMPONENTS[name] for name in COMPONENTS if name.endswith("Model")]
+    own_keys = [
+        (described, models._COMMON_KEYS, models._OWN_KEYS),
+        (COMPONENTS["Query"]["anyOf"], ["event"], queries._OWN_KEYS),
+        (COMPONENTS["Method"]["anyOf"], [], methods._KEYS),
+    ]
+    for choices, common, own in own_keys:
+        assert keys_by_type(choices) == {kind: {*common, *keys} for kind, keys in own.items()}
+    assert set(COMPONENTS["JobDocument"]["properties"]) == set(parsing._KEYS)
