@@ -12,7 +12,7 @@ import typer
 from rms_cli.display import print_message
 from rms_cli.errors import FAILED, CommandError
 from rms_cli.options import Seed, Server, Settings, Workers, check_writable, load_job
-from rms_cli.report.sources import read_ended, run_here
+from rms_cli.report.sources import read_ended, run_to_end
 from rms_engine.tables import TableName, csv_file, job_tables
 from rms_engine.wording import did_you_mean, listed, quoted
 
@@ -39,10 +39,10 @@ def report(
     from rms_api.web.report import report_html  # slow to import
 
     output = output or Path(f"{'report' if source == '-' else Path(source).stem}.html")
-    _check_destination(output, source)
+    check_writable(output, source)
     subject = read_ended(source, server)
     if subject is None:
-        subject = run_here(load_job(source, seed, settings), workers)
+        subject = run_to_end(load_job(source, seed, settings), workers)
     elif workers or seed is not None or settings:
         raise CommandError(f"--seed, --set and --workers are for a job to run, and {source} has run.")
     with _blaming(source):
@@ -68,7 +68,7 @@ def export(
         raise CommandError(
             f"There is no table {quoted(table)}.{did_you_mean(table, _TABLES)} See: {', '.join(_TABLES)}."
         )
-    _check_destination(output, source)
+    check_writable(output, source)
     job = read_ended(source, server)
     if job is None:
         raise CommandError(f"{source} is not a job's id or a saved result. Save one with `rms run --save`.")
@@ -83,12 +83,6 @@ def export(
     content = f"{json.dumps(tables[table], indent=2)}\n".encode() if as_json else csv_file(tables[table])
     (output.write_bytes if output else sys.stdout.buffer.write)(content)
     _exit_if_failed(job)
-
-
-def _check_destination(output: Path | None, source: str) -> None:
-    check_writable(output)
-    if output and output.exists() and Path(source).exists() and output.samefile(source):
-        raise CommandError(f"That would overwrite {source}. Name another file with --output.")
 
 
 @contextmanager

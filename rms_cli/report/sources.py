@@ -2,16 +2,13 @@
 
 import json
 import re
-import sys
-import warnings
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-import rms_engine
 from rms_cli.errors import CommandError
+from rms_cli.local import run_here
 from rms_cli.options import connect
-from rms_cli.progress import progress_bar
+from rms_engine import EstimationError
 from rms_engine.spec import read_seed
 
 _JOB_ID = re.compile(r"[0-9a-f]{16}")
@@ -56,14 +53,10 @@ def _saved(path: Path) -> dict[str, Any] | None:
     return content
 
 
-def run_here(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
+def run_to_end(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
     """The ended job in the shape that a server gives, even if it failed."""
     document = document | {"seed": read_seed(document)}  # so that a failure can be reproduced too
     try:
-        with progress_bar() as show, redirect_stdout(sys.stderr), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The job was interrupted")
-            result = rms_engine.estimate(document, workers, on_progress=show)
-    except rms_engine.EstimationError as error:
+        return run_here(document, workers)
+    except EstimationError as error:
         return {"status": "failed", "job": document, "error": {"code": error.code, "message": error.message}}
-    status = "cancelled" if result["stopped_by"] == "cancelled" else "succeeded"
-    return {"status": status, "job": result.job, "result": result, "diagnostics": result.diagnostics}
