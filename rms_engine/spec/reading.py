@@ -18,6 +18,8 @@ _BY_SUFFIX: dict[str, Syntax] = {".yaml": "yaml", ".yml": "yaml", ".toml": "toml
 _PASTED = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\u00a0\u2009\u202f\u200b\ufeff", " "))
 _STRING_OR_BARE = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^"]+', re.DOTALL)
 _CODE_FENCE = re.compile(r"```\w*+(.*)```", re.DOTALL)  # as copied from Markdown
+_LIKELY_BEYOND_ASCII = re.compile("[\u00a0-\u04ff\u2000-\u22ff]")  # European letters, punctuation and signs
+_ACCENTS_IN_A_ROW = re.compile(rb"[\xa1-\xff]{4,}")
 _YAML_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _YAML_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
@@ -50,15 +52,19 @@ def _decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        damaged = f"The text cannot be read from line {line} on. Save the job as UTF-8."
-        if encoding != "utf-8":
-            _refuse(damaged)
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            _refuse(damaged)
+        if encoding != "utf-8" or not _looks_like_windows_1252(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            _refuse(f"The text cannot be read from line {line} on. Save the job as UTF-8.")
+        text = data.decode("cp1252")
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x00\x1a")
+
+
+def _looks_like_windows_1252(data: bytes) -> bool:
+    """Almost any bytes decode as that, so UTF-8 with a stray byte and other scripts must be told apart."""
+    as_utf_8 = data.decode("utf-8", "replace")
+    broken, whole = as_utf_8.count("\ufffd"), len(_LIKELY_BEYOND_ASCII.findall(as_utf_8))
+    other_script = any(len(set(run)) > 2 for run in _ACCENTS_IN_A_ROW.findall(data))
+    return broken > whole and not other_script and "\ufffd" not in data.decode("cp1252", "replace")
 
 
 def _integer(digits: str) -> int | float:

@@ -64,13 +64,13 @@ def _rounded_steps(model: JumpModel) -> dict[str, _Step]:
     """The smallest change of each variable that has only constant ones, unless its sums are exact."""
     changes = [pair for transition in model.transitions for pair in transition.change.items()]
     values = constant_values([change for _, change in changes], model.parameters)
-    steps: dict[str, set[float]] = defaultdict(set)
+    sizes: dict[str, set[float]] = defaultdict(set)
     for (name, _), value in zip(changes, values, strict=True):
         if value != 0:
-            steps[name].add(math.nan if value is None else value)
-    smallest = {name: min(own, key=abs) for name, own in steps.items() if all(map(math.isfinite, own))}
+            sizes[name].add(math.nan if value is None else value)
+    smallest = {name: min(own, key=abs) for name, own in sizes.items() if all(map(math.isfinite, own))}
     return {
-        name: _Step(size, -size in steps[name]) for name, size in smallest.items() if size % _FINEST_EXACT
+        name: _Step(size, -size in sizes[name]) for name, size in smallest.items() if size % _FINEST_EXACT
     }
 
 

@@ -92,9 +92,19 @@ def test_what_is_broken_or_ambiguous_is_refused_with_its_place(syntax, text, sai
         read_document(text.encode(), syntax)
 
 
-def test_bytes_that_are_no_text_are_refused():
+@pytest.mark.parametrize(
+    "name",
+    [b"\x81\xff", "Größe".encode() + b" \xeb", "排队模型".encode("gbk"), "очередь".encode("cp1251")],
+    ids=["no text", "a stray byte", "Chinese", "Cyrillic"],
+)
+def test_what_windows_1252_would_garble_is_refused(name):
     with pytest.raises(JobError, match=r"line 2.*UTF-8"):
-        read_document(b'{\n"a": "\x81\xff"}')
+        read_document(b'{\n"name": "%s"}' % name)
+
+
+@pytest.mark.parametrize("name", ["«é»", "Þjóðþing", "jäääär", "“é”…", "Fuß– größer"])
+def test_western_text_is_read_as_windows_1252(name):
+    assert read_document(f'{{"name": "{name}"}}'.encode("cp1252")) == {"name": name}
 
 
 def test_yaml_aliases_cannot_unfold_into_a_huge_job():
