@@ -47,6 +47,8 @@ def connect(server: str | None) -> Client:
 
 def load_job(file: str, seed: int | None = None, settings: Iterable[str] | None = None) -> dict[str, Any]:
     document = _read(file)
+    if "job" in document and "model" not in document:
+        raise CommandError(f"{file} is a saved result, for `rms report`. The job to run is its `job`.")
     for pair in settings or ():
         document = with_override(document, pair)
     return document if seed is None else document | {"seed": seed}

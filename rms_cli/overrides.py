@@ -64,9 +64,7 @@ def _path_of(name: str, document: dict[str, Any]) -> list[str]:
     if str(model.get("type")).strip().lower() == "plugin":  # its own parameters are not in the job
         return ["model", "parameters", name]
     if name in _ELSEWHERE:
-        raise CommandError(
-            f"{quoted(name)} is not one of the model's names. Write {_ELSEWHERE[name]}.{name}."
-        )
+        raise CommandError(f"{quoted(name)} is no parameter. Write {_ELSEWHERE[name]}.{name}.")
     raise CommandError(
         f"The model has no parameter {quoted(name)}.{did_you_mean(name, sections)} Its names are: "
         f"{listed(sections)}. Any other field takes its path, such as stop.relative_error."

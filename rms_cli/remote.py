@@ -104,15 +104,22 @@ def cancel(job_id: JobId, server: Server = None, as_json: AsJson = False) -> Non
 
 def refine(
     job_id: JobId,
-    relative_error: Annotated[float, typer.Option(help="The error to go on to, such as 0.01.")],
-    max_seconds: Annotated[float | None, typer.Option(help="A budget of running time.")] = None,
+    relative_error: Annotated[float | None, typer.Option(help="Default: as before.")] = None,
+    max_steps: Annotated[float | None, typer.Option(metavar="N", help="A new budget of steps.")] = None,
+    max_seconds: Annotated[float | None, typer.Option(help="A new budget of running time.")] = None,
     server: Server = None,
     as_json: AsJson = False,
 ) -> None:
-    """Go on from an ended job's work to a smaller error, as a new job."""
-    budget = {} if max_seconds is None else {"max_seconds": max_seconds}
+    """Go on from an ended job's work, as a new job: to a smaller error, or with a new budget."""
+    rules = {"relative_error": relative_error, "max_steps": max_steps, "max_seconds": max_seconds}
+    stop = {key: value for key, value in rules.items() if value is not None}
+    if not stop:
+        raise CommandError("Say how far to go on: give --relative-error, --max-steps or --max-seconds.")
     with connect(server) as client:
-        job = client.job(job_id).refine(budget, relative_error=relative_error)
+        earlier = client.job(job_id)
+        if error_before := (earlier["job"].get("stop") or {}).get("relative_error"):
+            stop.setdefault("relative_error", error_before)
+        job = earlier.refine(stop)
         print_message(f"Submitted job {job.id}")
         _follow(job, as_json)
 
@@ -167,7 +174,9 @@ def _state(job: Job) -> str:
     """The status, or what says more: the progress of a running job, and the verdict of a finished one."""
     if job.status == "running":
         return f"running {job.progress.get('fraction') or 0:.0%}"
-    return str(job.result["verdict"]) if job.status == "succeeded" and job.result else job.status
+    if job.result is None:
+        return job.status
+    return str(job.result["verdict"]) if job.status == "succeeded" else f"cancelled, {job.result['verdict']}"
 
 
 def _answer(job: Job) -> str:

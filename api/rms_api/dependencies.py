@@ -44,7 +44,7 @@ def _visible_job(
     """Another user's job gets the same answer as one that does not exist."""
     job = find_job(store, job_id, caller.sees_only) if _JOB_ID.fullmatch(job_id) else None
     if job is None:
-        raise Refusal(404, "no_such_job", "You have no job with this id. GET /v1/jobs lists yours.")
+        raise Refusal(404, "no_such_job", "You have no job with this id. Copy it whole from the list.")
     return job
 
 

@@ -12,7 +12,7 @@ import typer
 from rms_cli.display import print_message
 from rms_cli.errors import CommandError
 from rms_cli.service.failures import SetupError, plain_failures
-from rms_cli.service.options import Data, database_url
+from rms_cli.service.options import Data, database_file, database_url
 
 if TYPE_CHECKING:
     from rms_store.database import Database
@@ -46,6 +46,9 @@ def list_(data: Data = None) -> None:
     """List the keys' names. The keys themselves are not stored."""
     from rms_store.keys import list_keys
 
+    if absence := _absence(data):
+        print_message(absence)
+        return
     with _opened(data) as database:
         keys = list_keys(database)
     if not keys:
@@ -62,10 +65,20 @@ def revoke(name: Name, data: Data = None) -> None:
     """Make a key useless at once. Its jobs are kept, and those unfinished go on."""
     from rms_store.keys import revoke_key
 
+    if absence := _absence(data):
+        raise SetupError(absence)
     with _opened(data) as database:
         if not _NAME.fullmatch(name) or not revoke_key(database, name):
             raise SetupError(f"No key of that name is in force in {database.name}. See `rms keys list`.")
     typer.echo(f"Revoked the key of {name}.")
+
+
+def _absence(data: Path | None) -> str | None:
+    """Only `create` makes a database: a mistyped folder must not pass for a server without keys."""
+    file = database_file(data)
+    if file is None or file.exists():
+        return None
+    return f"There is no database in {file.parent}. Name the server's folder with --data."
 
 
 @contextmanager

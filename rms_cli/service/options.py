@@ -28,16 +28,28 @@ Data = Annotated[
 
 
 def database_url(data: Path | None) -> str:
-    """`--data` first, then the environment, then the default folder."""
+    """Makes the data folder, if that is where the database is."""
     from sqlalchemy import URL
 
-    if data is None and (url := os.environ.get("RMS_DATABASE_URL")):
-        return url
-    folder = data_folder(data)
-    return URL.create("sqlite", database=str(folder / "rms.db")).render_as_string()
+    file = database_file(data)
+    if file is None:
+        return os.environ["RMS_DATABASE_URL"]
+    data_folder(data)
+    return URL.create("sqlite", database=str(file)).render_as_string()
+
+
+def database_file(data: Path | None) -> Path | None:
+    """None where the environment names the database: `--data` comes before that, the default folder after."""
+    if data is None and os.environ.get("RMS_DATABASE_URL"):
+        return None
+    return _folder(data) / "rms.db"
 
 
 def data_folder(data: Path | None) -> Path:
-    folder = (data or DEFAULT_DATA).expanduser().resolve()
+    folder = _folder(data)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
+
+
+def _folder(data: Path | None) -> Path:
+    return (data or DEFAULT_DATA).expanduser().resolve()

@@ -64,6 +64,7 @@ def _coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, 
         "coverage_interval": [float(end) for end in binomtest(covered, len(runs)).proportion_ci(0.95)],
         "false_alarms": sum(run["covered"] and run["verdict"] == "doubtful" for run in runs),
         "trusted_misses": sum(not run["covered"] and run["verdict"] == "trusted" for run in runs),
+        "bounds_only": sum(run["verdict"] == "bound_only" for run in runs),
         "coverage_function": [
             {"nominal": nominal, "observed": _observed(list(outcomes.values()), truth, nominal)}
             for nominal in _NOMINAL
@@ -92,6 +93,10 @@ def _print_coverage(study: dict[str, Any]) -> None:
             ("finding", f"{finding} the nominal {100 * nominal:.10g}%"),
             ("false alarms", f"{study['false_alarms']} doubtful, yet covered"),
             ("trusted misses", f"{study['trusted_misses']}, where about {runs * (1 - nominal):.1f} are due"),
+            (
+                "bounds only",
+                f"{study['bounds_only']} never reached the event",
+            ),
         ]
     )
     print()

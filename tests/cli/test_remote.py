@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from rms_client import Client
 from tests.jobs import ENDLESS, FAILING, QUEUE, SDE, changed, is_near, queue_truth
 
 
@@ -22,6 +23,22 @@ def test_a_submitted_job_can_be_shown_saved_and_refined(rms):
     target = job["result"]["relative_error"] / 2
     refined = rms("refine", job["id"], "--relative-error", target, "--json").json
     assert refined["result"]["relative_error"] <= target
+
+
+def test_a_job_refined_with_a_new_budget_keeps_its_error(rms):
+    job = rms("submit", QUEUE | {"stop": {"relative_error": 0.03, "max_steps": 100}}, "--json").json
+    refined = rms("refine", job["id"], "--max-steps", "1e9", "--json").json
+    assert refined["job"]["stop"] == {"relative_error": 0.03, "max_steps": 1e9}
+    assert [each["result"]["stopped_by"] for each in (job, refined)] == ["max_steps", "relative_error"]
+
+
+def test_a_cancelled_jobs_estimate_is_listed_with_its_verdict(rms, server):
+    with Client(server.url) as client:
+        job = client.submit(ENDLESS)
+        next(event for event in job.stream(120) if event.data.get("estimate"))
+        verdict = job.cancel().wait(30).verdict
+    [row] = [line for line in rms("jobs").out.splitlines() if job.id in line]
+    assert f"cancelled, {verdict}" in row
 
 
 def test_a_job_can_be_left_running_and_cancelled(rms):
@@ -43,6 +60,7 @@ def test_markup_and_control_characters_in_a_name_stay_text(rms):
     [
         (["submit", changed(SDE, {"model.drift.x": "-2x"})], 2, "model.drift.x: An operator is missing"),
         (["submit", FAILING], 1, "finite"),
+        (["refine", "nothing"], 2, "--max-seconds"),
         (["show", "nothing"], 1, "error: "),
         (["jobs", "--status", "asleep"], 2, "status"),
         (["jobs", "--server", "ftp://localhost"], 1, "address"),

@@ -66,6 +66,7 @@ def test_an_example_can_be_listed_printed_and_run_by_name(rms):
     [
         (["run", changed(SDE, {"model.drift.x": "-2x"})], 2, "model.drift.x: An operator is missing"),
         (["run", "ou1"], 2, "Did you mean 'ou10'"),
+        (["run", {"status": "succeeded", "job": SDE}], 2, "saved result"),
         (["run", "."], 2, "no job file"),
         (["run", SDE, "--set", "U=3"], 2, "Did you mean 'u'"),
         (["run", SDE, "--set", "u"], 2, "NAME=VALUE"),

@@ -113,3 +113,13 @@ def test_coverage_rejects_a_wrong_truth_on_a_server(rms, server):
     ran = rms("coverage", QUEUE, "--truth", wrong, "--runs", 4, "--server", server.url, "-o", "c.json")
     assert "too low" in ran.out
     assert json.loads(Path("c.json").read_text())["coverage"] == 0
+
+
+def test_coverage_says_how_many_runs_gave_only_a_bound(rms):
+    job = changed(
+        QUEUE, {"model.parameters.capacity": 40, "method.type": "monte_carlo", "stop.max_steps": 1e4}
+    )
+    assert (
+        "2 never reached the event"
+        in rms("coverage", job, "--truth", queue_truth(40), "--runs", 2, *HERE).out
+    )

@@ -102,6 +102,14 @@ def test_keys_are_created_listed_and_revoked(rms, tmp_path):
     assert all(key.encode() not in file.read_bytes() for file in tmp_path.iterdir())
 
 
+def test_a_mistyped_folder_is_not_taken_for_a_server_without_keys(rms, tmp_path):
+    for command, code in ((["list"], 0), (["revoke", "ann"], 1)):
+        ran = rms("keys", *command, "--data", "mistyped")
+        assert (ran.code, ran.out) == (code, "")
+        assert "no database" in ran.err
+    assert not (tmp_path / "mistyped").exists()
+
+
 @pytest.mark.parametrize("part", ["api", "worker"])
 def test_a_part_says_what_it_lacks(rms, tmp_path, part, monkeypatch):
     monkeypatch.setattr("rms_worker.logs.configure_logs", lambda _: None)  # they are pytest's here
