@@ -7,7 +7,10 @@ from benchmarks import problems
 from benchmarks.harness import core_seconds, error_reached_in, options, print_table, under
 from rms_engine import plan
 from rms_engine.codec import decode
-from rms_engine.estimators import design, production, report, scatter
+from rms_engine.estimators import production
+from rms_engine.estimators.bulk import scatter
+from rms_engine.estimators.design import script
+from rms_engine.estimators.report import findings
 from rms_engine.spec import parse_job
 
 PARTS = ("scattered starts", "probe", "checks")
@@ -19,7 +22,7 @@ class Stopwatch:
     def __init__(self):
         self.seconds = Counter()
         self._is_probing = False
-        self._probe, self._examine = design.probe, report.examine
+        self._probe, self._examine = script.probe, findings.examine
 
     def probe(self, *arguments):
         self._is_probing = True
@@ -42,8 +45,8 @@ class Stopwatch:
 
     def run(self, job):
         with (
-            patch.object(design, "probe", self.probe),
-            patch.object(report, "examine", self.examine),
+            patch.object(script, "probe", self.probe),
+            patch.object(findings, "examine", self.examine),
             patch.object(production, "examine", self.examine),
         ):
             turn = plan.start(job)

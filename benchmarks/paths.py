@@ -1,12 +1,10 @@
 """Plain paths through the engine's own loop: stepping, scoring and bookkeeping, and no estimator."""
 
-import numpy as np
-
-from rms_engine.estimators.task import walk_for
+from rms_engine.estimators.task import plain_walk
 from rms_engine.native.program import Tunable
 from rms_engine.native.randomness import Randomness
 from rms_engine.spec import parse_job
-from rms_engine.walkers.course import Course, Kernels
+from rms_engine.walkers.course import Course
 from rms_engine.walkers.forest import NO_LIMIT, Forest
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.simulator import Simulator
@@ -16,7 +14,7 @@ STRIDE = 16
 
 def compile_paths(job, steps=STRIDE):
     simulator = Simulator(parse_job({**job, "seed": 1}))
-    return Kernels(simulator, Course(stride=STRIDE), walk_for(steps, Tunable(0)), ends_with_cycle=False)
+    return plain_walk(simulator, Course(stride=STRIDE), steps, note=Tunable(0))
 
 
 def stepper(job, steps):
@@ -26,7 +24,7 @@ def stepper(job, steps):
     simulator, randomness = kernels.simulator, Randomness(1, 0)
 
     def run():
-        forest = Forest.plant(kernels, kernels.prime(simulator.entries(np.tile(simulator.start, (width, 1)))))
+        forest = Forest.plant_at(kernels, simulator.start[None], width)
         taken, finished = 0, False
         while not finished:
             lab = Lab(simulator, randomness, NO_LIMIT)

@@ -14,10 +14,12 @@ import numpy as np
 
 from rms_engine.chunks import Chunk, run_chunk
 from rms_engine.codec import OtherVersionError, decode, encode, stored
-from rms_engine.estimators.design import design
-from rms_engine.estimators.ledger import Ledger, Wave
+from rms_engine.estimators.design.ledger import Ledger
+from rms_engine.estimators.design.script import design
 from rms_engine.estimators.production import Production
-from rms_engine.estimators.report import Findings, from_design, from_production
+from rms_engine.estimators.progress import NEARLY_DONE, design_fractions, production_fractions
+from rms_engine.estimators.report.findings import Findings, from_design, from_production
+from rms_engine.estimators.task import Wave
 from rms_engine.spec import parse_job
 from rms_engine.spec.job import Job
 from rms_engine.turn import Progress, Turn
@@ -26,7 +28,18 @@ from rms_engine.walkers.simulator import Simulator
 
 __all__ = ["advance", "conclude", "prepare", "refine", "run_chunk", "start"]
 
-_DESIGN_FRACTION = 0.05  # shown as done by the end of the design, before its true share is known
+_SMALL_JOB = {
+    "model": {
+        "type": "sde",
+        "state": {"x": 0, "y": 0},
+        "drift": {"x": "y - x", "y": "-y"},
+        "diffusion": {"y": 1},
+        "step": 0.2,
+    },
+    "query": {"type": "steady_state", "event": "x > 2"},
+    "stop": {"relative_error": 0.2},
+    "seed": 1,
+}
 
 
 @stored
@@ -41,7 +54,8 @@ class PlanState:
     history: list[list[Chunk]] = field(default_factory=list)
     wave: list[Chunk | None] = field(default_factory=list)
     production: Production | None = None
-    progress: list[Any] = field(default_factory=list)
+    stage: str = "warm_up"
+    fractions: tuple[float, float] = (0.0, 0.0)  # of the job that is done, before the wave and after it
 
 
 def start(job: Job) -> Turn:
@@ -57,7 +71,7 @@ def advance(job: Job, state: bytes, outcomes: Sequence[bytes], seconds: float) -
         return plan.next_turn()
     if seconds >= job.stop.max_seconds:
         return plan.end_in_mid_wave("max_seconds")
-    return plan.turn(unfinished, replace(Progress(*plan.state.progress), fraction=plan.fraction_so_far()))
+    return plan.turn(unfinished)
 
 
 def conclude(
@@ -75,37 +89,17 @@ def refine(job: Job, state: bytes) -> Turn:
         earlier: PlanState = decode(state)
     except OtherVersionError:
         return start(job)
-    if (
-        earlier.production is None
-        or earlier.production.design.obstacle == "out_of_steps"
-        or earlier.production.tally is None
-    ):
-        return start(job)
     production = earlier.production
-    assert production.tally is not None
-    production.ran_out, production.work_at_target = False, None
-    production.replicas_before = production.tally.counts.replicas
+    if production is None or production.tally is None or production.design.obstacle == "out_of_steps":
+        return start(job)
+    production.reopen()
     return _Plan(job, earlier, 0.0).next_turn()
 
 
 @cache
 def prepare() -> None:
     """Load or compile the code that all jobs share, by running a small one."""
-    model = {
-        "type": "sde",
-        "state": {"x": 0, "y": 0},
-        "drift": {"x": "y - x", "y": "-y"},
-        "diffusion": {"y": 1},
-        "step": 0.2,
-    }
-    job = parse_job(
-        {
-            "model": model,
-            "query": {"type": "steady_state", "event": "x > 2"},
-            "stop": {"relative_error": 0.2},
-            "seed": 1,
-        }
-    )
+    job = parse_job(_SMALL_JOB)
     turn = start(job)
     while turn.chunks:
         turn = advance(job, turn.state, [run_chunk(job, chunk) for chunk in turn.chunks], 0.0)
@@ -119,6 +113,10 @@ class _Plan:
         self._simulator = Simulator(job)
         self._ledger: Ledger | None = None
         self._running: list[Chunk] = []
+
+    @property
+    def _steps_left(self) -> float:
+        return (self.job.stop.max_steps or math.inf) - self.state.steps
 
     def receive(self, outcomes: Sequence[bytes | None]) -> list[bytes]:
         """File the tasks that are done, and give back the chunks of those that are not."""
@@ -154,9 +152,7 @@ class _Plan:
         wave: Wave | str | None = None if state.production else self._replay_design()
         if wave is None:
             assert state.production is not None
-            wave = state.production.next_wave(
-                self.job, (self.job.stop.max_steps or math.inf) - state.steps, state.streams
-            )
+            wave = state.production.next_wave(self.job, self._steps_left, state.streams)
         if isinstance(wave, str):
             return self._end(wave)
         if self._seconds >= self.job.stop.max_seconds:
@@ -167,9 +163,8 @@ class _Plan:
         ]
         state.streams += len(chunks)
         state.wave = [None] * len(chunks)
-        progress = self._progress(wave)
-        state.progress = list(vars(progress).values())
-        return self.turn(chunks, progress)
+        state.stage, state.fractions = wave.stage, self._fractions()
+        return self.turn(chunks)
 
     def _replay_design(self) -> Wave | None:
         """The design's next wave, or None once it has ended and production has begun."""
@@ -194,40 +189,22 @@ class _Plan:
         assert self._ledger is not None
         return from_design(self._ledger)
 
-    def _progress(self, wave: Wave) -> Progress:
-        state, stop = self.state, self.job.stop
-        if state.production is None:
-            done, after = (
-                _DESIGN_FRACTION * waves / (waves + 4)
-                for waves in (len(state.history), len(state.history) + 1)
-            )
+    def _fractions(self) -> tuple[float, float]:
+        if self.state.production is None:
+            done, after = design_fractions(len(self.state.history))
         else:
-            planned = state.production.wave_work
-            whole = state.production.work + max(planned, state.production.work_left(self.job))
-            if stop.max_steps:
-                costs = state.production.costs
-                whole = min(
-                    whole,
-                    state.production.work
-                    + max(planned, (stop.max_steps - state.steps) * costs.work / costs.steps),
-                )
-            done, after = (
-                _DESIGN_FRACTION + (0.99 - _DESIGN_FRACTION) * work / whole
-                for work in (state.production.work, state.production.work + planned)
-            )
-        done = min(0.99, max(done, self._seconds / stop.max_seconds))
-        return Progress(wave.stage, done, max(done, after))
+            done, after = production_fractions(self.job, self.state.production, self._steps_left)
+        done = min(NEARLY_DONE, max(done, self._seconds / self.job.stop.max_seconds))
+        return done, max(done, after)
 
-    def fraction_so_far(self) -> float:
-        progress = Progress(*self.state.progress)
-        done = sum(chunk is not None for chunk in self.state.wave) / len(self.state.wave)
-        return progress.fraction + done * (progress.fraction_after - progress.fraction)
-
-    def turn(self, chunks: Sequence[bytes], progress: Progress) -> Turn:
-        findings = self._findings()
+    def turn(self, chunks: Sequence[bytes]) -> Turn:
+        state, findings = self.state, self._findings()
+        before, after = state.fractions
+        share_done = sum(chunk is not None for chunk in state.wave) / len(state.wave)
+        progress = Progress(state.stage, before + share_done * (after - before), after)
         if findings.estimate:
             progress = replace(progress, estimate=findings.estimate, relative_error=findings.relative_error)
-        return Turn(encode(self.state), tuple(chunks), progress, _plain(findings.diagnostics))
+        return Turn(encode(state), tuple(chunks), progress, _plain(findings.diagnostics))
 
     def end_in_mid_wave(self, stopped_by: str) -> Turn:
         """Only the tasks before the first unfinished one count: the quick ones alone would be a biased sample."""
@@ -249,16 +226,11 @@ class _Plan:
             "seed": self.job.seed,
             "engine_version": ENGINE_VERSION,
         }
-        knows_nothing = (
-            stopped_by == "cancelled"
-            and not findings.estimate
-            and not (state.production and state.production.tally)
-        )
+        knows_something = findings.estimate or (state.production and state.production.tally)
+        reported = _plain(result) if knows_something or stopped_by != "cancelled" else None
         progress = Progress("done", 1.0, 1.0, findings.estimate, findings.relative_error)
         kept = encode(replace(state, history=[], wave=[]))
-        return Turn(
-            kept, (), progress, _plain(findings.diagnostics), None if knows_nothing else _plain(result)
-        )
+        return Turn(kept, (), progress, _plain(findings.diagnostics), reported)
 
 
 def _plain(value: Any) -> Any:

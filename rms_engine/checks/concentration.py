@@ -7,10 +7,8 @@ _FEWEST_EFFECTIVE = 50
 
 
 def check(evidence: Evidence) -> Doubt | None:
-    tally, effective = evidence.tally, evidence.summary.effective_roots
-    name, count = (
-        ("roots", tally.counts.roots) if tally.counts.scoring_roots else ("replicas", tally.counts.replicas)
-    )
+    tally, counts, effective = evidence.tally, evidence.tally.counts, evidence.summary.effective_roots
+    name, count = ("roots", counts.roots) if counts.scoring_roots else ("replicas", counts.replicas)
     if effective >= min(_FEWEST_EFFECTIVE, count / 3.5) and len(tally.replicas) > 1:
         return None
     share = tally.largest[0] / tally.replicas.score.sum()

@@ -1,15 +1,12 @@
 """All that a check may look at."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from rms_engine.estimators.statistics import Summary
-from rms_engine.estimators.tally import Tally
+from rms_engine.estimators.design.blueprint import Design
+from rms_engine.estimators.replicas.order import Order
+from rms_engine.estimators.replicas.summary import Summary
+from rms_engine.estimators.replicas.tally import Tally
 from rms_engine.spec.job import Job
-
-if TYPE_CHECKING:
-    from rms_engine.estimators.design import Design
-    from rms_engine.estimators.replicas import Order
 
 
 @dataclass(frozen=True)
@@ -17,10 +14,10 @@ class Evidence:
     """`order` is the size of the latest replicas."""
 
     job: Job
-    design: "Design"
+    design: Design
     tally: Tally
     summary: Summary
-    order: "Order | None"
+    order: Order | None
 
     @property
     def remedy(self) -> str:

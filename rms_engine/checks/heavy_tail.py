@@ -29,10 +29,8 @@ def pareto_shape(largest: Floats) -> float:
 
 
 def check(evidence: Evidence) -> Doubt | None:
-    tally = evidence.tally
-    largest = tally.largest[
-        : int(min(tally.counts.scoring_roots / 5, 3 * np.sqrt(tally.counts.scoring_roots)))
-    ]
+    tally, scoring = evidence.tally, evidence.tally.counts.scoring_roots
+    largest = tally.largest[: int(min(scoring / 5, 3 * np.sqrt(scoring)))]
     if len(largest) < _FEWEST or not tally.spread:
         return None
     shape = pareto_shape(largest)

@@ -7,8 +7,7 @@ import numpy as np
 
 from rms_engine.checks.doubt import Doubt
 from rms_engine.checks.evidence import Evidence
-from rms_engine.estimators.statistics import Ratio
-from rms_engine.estimators.tally import Replicas
+from rms_engine.estimators.replicas.tally import Replicas
 
 _SIGNIFICANT = 3.5
 _BATCHES = 100  # with thousands, a gap too small to matter would stand out
@@ -22,11 +21,8 @@ class Independence:
 
 
 def measure(replicas: Replicas) -> Independence | None:
-    frequency, time_in_event = (
-        Ratio.of(replicas.crossings, replicas.time),
-        Ratio.of(replicas.score, replicas.crossings),
-    )
-    observed = Ratio.of(replicas.score, replicas.time).relative_error
+    frequency, time_in_event = replicas.frequency, replicas.time_in_event
+    observed = replicas.estimate.relative_error
     if observed is None or frequency.relative_error is None or time_in_event.relative_error is None:
         return None
     predicted = math.hypot(frequency.relative_error, time_in_event.relative_error)

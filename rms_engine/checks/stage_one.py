@@ -2,9 +2,8 @@
 
 from rms_engine.checks.doubt import Doubt
 from rms_engine.checks.evidence import Evidence
-from rms_engine.estimators.statistics import Ratio
+from rms_engine.estimators.replicas.ratio import Ratio
 
-_FEWEST_MEMORIES = 2
 _SIGNIFICANT = 4.5
 
 
@@ -12,7 +11,7 @@ def check(evidence: Evidence) -> Doubt | None:
     order, memory, replicas = evidence.order, evidence.design.memory, evidence.tally.replicas
     if order is None or not order.lanes:
         return None
-    if order.burn_in + order.length / 10 < _FEWEST_MEMORIES * memory * 0.5:
+    if order.burn_in + order.length / 10 < memory:
         return Doubt(
             "stage_one_short",
             f"Each path of stage 1 had a burn-in of {order.burn_in:,} steps and then {order.length:,} more, but the"

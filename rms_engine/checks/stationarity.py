@@ -1,13 +1,9 @@
 """There may be no steady state, or more than one. These doubts come from the warm-up, before any replica."""
 
-from typing import TYPE_CHECKING
-
 from rms_engine.checks.doubt import Doubt
-
-if TYPE_CHECKING:
-    from rms_engine.estimators.scatter import Homecoming
-    from rms_engine.estimators.warm_up import Bulk
-    from rms_engine.walkers.simulator import Simulator
+from rms_engine.estimators.bulk.description import Bulk
+from rms_engine.estimators.bulk.scatter import Homecoming
+from rms_engine.walkers.simulator import Simulator
 
 _MOST_NAMED = 6
 
@@ -18,7 +14,7 @@ ABSORPTION = Doubt(
 )
 
 
-def doubts_about_bulk(simulator: "Simulator", bulk: "Bulk", found: "Homecoming") -> list[Doubt]:
+def doubts_about_bulk(simulator: Simulator, bulk: Bulk, found: Homecoming) -> list[Doubt]:
     if bulk.absorbed or found.absorbed:
         return [ABSORPTION]
     if bulk.restless:

@@ -4,7 +4,7 @@ import math
 
 from rms_engine.checks.doubt import Doubt
 from rms_engine.checks.evidence import Evidence
-from rms_engine.estimators.statistics import Ratio
+from rms_engine.estimators.replicas.ratio import Ratio
 from rms_engine.walkers.rows import UNIT
 
 _TIMES_TOO_HIGH = 50

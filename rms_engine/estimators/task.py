@@ -1,6 +1,7 @@
 """Tasks: the work that a chunk carries. A task holds all its own state, so it can stop and go on anywhere."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,10 @@ from rms_engine.expressions.calculus import ONE
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Assign, Tunable
 from rms_engine.walkers import rows
-from rms_engine.walkers.course import Kernels
+from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.simulator import Simulator
 
 _OVERHEAD_WORK = 5e5
 
@@ -53,3 +55,15 @@ class Simulation(Task):
 def walk_for(steps: int, note: Node = ONE) -> Assign:
     """The rule for plain paths of a fixed length. If all rounds are noted, the journal goes by round, then root."""
     return {rows.offspring: rows.age < Tunable(steps), rows.note: note}
+
+
+@dataclass(frozen=True)
+class Wave:
+    stage: str
+    tasks: Sequence[Task]
+    step_limits: Sequence[int]
+
+
+def plain_walk(simulator: Simulator, course: Course, steps: int, note: Node = ONE) -> Kernels:
+    """Paths of a fixed length, which go on from one cycle into the next."""
+    return Kernels(simulator, course, walk_for(steps, note), ends_with_cycle=False)

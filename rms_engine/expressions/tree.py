@@ -6,7 +6,7 @@ node, computed once. A long sum is thousands of nodes deep, so traverse with `wa
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +113,10 @@ def as_node(term: Term) -> Node:
 
 def apply(operation: str, *arguments: Term) -> Node:
     return Apply(operation, tuple(map(as_node, arguments)))
+
+
+def is_operation(node: Node, *operations: str) -> TypeGuard[Apply]:
+    return isinstance(node, Apply) and node.operation in operations
 
 
 def walk(roots: Iterable[Node]) -> Iterator[Node]:

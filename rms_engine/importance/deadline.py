@@ -17,12 +17,12 @@ from rms_engine.expressions.tree import Node, Time, apply
 from rms_engine.importance.forecast import features_of
 from rms_engine.importance.function import Scored
 from rms_engine.importance.outline import Scores
+from rms_engine.importance.regression import Standardised, can_be_regressed
 from rms_engine.native.program import Tunable, Uniform
 from rms_engine.walkers import driver, rows
 from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
-from rms_engine.walkers.queries import is_alive
 from rms_engine.walkers.simulator import Simulator
 
 MOST_VARIABLES = 24
@@ -30,9 +30,8 @@ _SCOUTS = 16
 _MOST_PATHS, _FEWEST_PATHS = 1000, 200
 _KNOT_RATIO = 1.7
 _MOST_KNOTS = 20
-_STIFFNESS = (
-    1e-3  # ties neighbouring knots together, which settles the slopes at the start, where no path differs
-)
+# Ties neighbouring knots together, which settles the slopes at the start, where no path differs.
+_STIFFNESS = 1e-3
 
 
 @stored
@@ -58,10 +57,8 @@ class DeadlineForecast(Scored):
 
         def at_this_time(values: Floats) -> Node:
             slopes = np.diff(values) / np.diff(self.knots)
-            return (
-                lookup(segments, map(Tunable, values[:-1]))
-                + lookup(segments, map(Tunable, slopes)) * into_segment
-            )
+            value, slope = (lookup(segments, map(Tunable, column)) for column in (values[:-1], slopes))
+            return value + slope * into_segment
 
         features: list[Node | float] = [*features_of(simulator), 1.0]
         z_scores = []
@@ -89,27 +86,24 @@ class LearnDeadlineForecast(Simulation):
         horizon, path_steps = lab.simulator.dynamics.horizon or 1.0, self.path_steps or 1e18
         steps_left = (1 - rows.clock * Tunable(1 / horizon)) * Tunable(path_steps)
         is_noted = Uniform() < 3 / (steps_left + 1) + Tunable(12 / path_steps)
-        return Kernels(lab.simulator, Course(), {rows.note: where(is_alive, is_noted, 1)})
+        return Kernels(lab.simulator, Course(), {rows.note: where(rows.is_alive, is_noted, 1)})
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
-        paths = (
-            int(np.clip(self.steps / self.path_steps, _FEWEST_PATHS, _MOST_PATHS))
-            if self.path_steps
-            else _SCOUTS
-        )
-        start = kernels.prime(lab.simulator.entries(lab.simulator.start[None]))
-        return Forest.plant(kernels, start, np.zeros(paths, np.int64))
+        paths = _SCOUTS
+        if self.path_steps:
+            paths = int(np.clip(self.steps / self.path_steps, _FEWEST_PATHS, _MOST_PATHS))
+        return Forest.plant_at(kernels, lab.simulator.start[None], paths)
 
     def harvest(self, lab: Lab, forest: Forest) -> "DeadlineForecast | LearnDeadlineForecast | None":
         if self.path_steps is None:
             return replace(self, path_steps=max(1.0, forest.count(driver.STEPS) / _SCOUTS))
         simulator = lab.simulator
-        starts = forest.roots.origins[forest.roots.origin, : forest.journal.shape[1]]
+        starts = forest.starts
         starts[:, rows.ROOT] = np.arange(len(starts))
         entries = np.concatenate([starts, forest.journal])
         features = features_of(simulator)
-        values = simulator.evaluate([*features, *(part.margin for part in simulator.comparisons)], entries)
-        if not np.abs(values).max() < 1e100:
+        values = simulator.evaluate([*features, *simulator.margins], entries)
+        if not can_be_regressed(values):
             return None
         root, is_end = entries[:, rows.ROOT].astype(np.int64), entries[:, rows.STATUS] != rows.ALIVE
         outcomes = np.zeros((len(starts), len(simulator.comparisons)))
@@ -128,9 +122,8 @@ class LearnDeadlineForecast(Simulation):
 
 
 def _regress(knots: Floats, left: Floats, features: Floats, outcomes: Floats) -> DeadlineForecast | None:
-    centre, scale = features.mean(axis=0), features.std(axis=0)
-    scale[scale <= 1e-12 * np.abs(centre)] = np.inf
-    inputs = np.column_stack([(features - centre) / scale, np.ones(len(features))])
+    standardised = Standardised(features)
+    inputs = standardised.inputs
     width, usual = inputs.shape[1], outcomes.mean(axis=0)
     segment = np.clip(np.searchsorted(knots, left, side="right") - 1, 0, len(knots) - 2)
     upper = ((left - knots[segment]) / np.diff(knots)[segment])[:, None]
@@ -154,8 +147,5 @@ def _regress(knots: Floats, left: Floats, features: Floats, outcomes: Floats) ->
     variances[0] = 0.1 * variances[1]
     standard = squares / (hats.T @ variances)
     leaps = np.maximum((errors * standard).sum(axis=0) / standard.sum(axis=0) / 3, 0)
-    slopes = fit[:, :-1] / scale[:, None]
-    constants = fit[:, -1] + usual - np.einsum("f,kfc->kc", centre, slopes)
-    return DeadlineForecast(
-        knots, np.concatenate([slopes, constants[:, None]], axis=1).transpose(2, 0, 1), variances.T, leaps
-    )
+    fit[:, -1] += usual
+    return DeadlineForecast(knots, standardised.in_own_units(fit.transpose(2, 0, 1)), variances.T, leaps)

@@ -10,11 +10,12 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.estimators.samples import Samples
+from rms_engine.estimators.replicas.samples import Samples
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.calculus import at_least, at_most
-from rms_engine.expressions.tree import Node, Time, Variable
+from rms_engine.expressions.tree import Node, Time
 from rms_engine.importance.function import Distance, Importance
+from rms_engine.importance.regression import Standardised, affine, can_be_regressed
 from rms_engine.native.program import Tunable
 from rms_engine.walkers import rows
 from rms_engine.walkers.lab import Lab
@@ -28,8 +29,8 @@ _DOUBT = 0.02  # the share of its old value that a state keeps when the pilot sa
 
 
 def _features(simulator: Simulator, distance: Distance) -> list[Node]:
-    variables = [Variable(simulator.dynamics.variables[index]) for index in simulator.relevant]
-    return [*variables, distance.tree(simulator), *([Time()] if simulator.job.query.horizon else [])]
+    clock = [Time()] if simulator.job.query.horizon else []
+    return [*simulator.relevant_variables, distance.tree(simulator), *clock]
 
 
 @stored
@@ -47,16 +48,10 @@ class Fitted(Importance):
     def tree(self, simulator: Simulator) -> Node:
         features = _features(simulator, self.distance)
 
-        def affine(line: Floats) -> Node:
-            return sum(
-                (feature * Tunable(weight) for feature, weight in zip(features, line, strict=False)),
-                Tunable(line[-1]),
-            )
-
-        value = affine(self.linear)
+        value = affine(features, self.linear)
         for line, weight in zip(self.hidden, self.output, strict=True):
             # A clipped cubic: shaped like tanh, at a fifth of the cost.
-            clipped = at_most(at_least(affine(line), -1), 1)
+            clipped = at_most(at_least(affine(features, line), -1), 1)
             value += clipped * (3 - clipped * clipped) * Tunable(weight)
         return value
 
@@ -70,26 +65,21 @@ class Fit(Task):
     def run(self, lab: Lab) -> Fitted | None:
         entries, counts = self.samples.entries, self.samples.counts
         features = lab.simulator.evaluate(_features(lab.simulator, self.distance), entries)
-        if not np.abs(features).max() < 1e100:
+        if not can_be_regressed(features):
             return None
-        centre, scale = features.mean(axis=0), features.std(axis=0)
-        scale[scale <= 1e-12 * np.abs(centre)] = np.inf
-        inputs = np.column_stack([(features - centre) / scale, np.ones(len(features))])
+        standardised = Standardised(features)
         log_exposure = np.log(counts * entries[:, rows.WEIGHT] / rows.UNIT)
         old_value = entries[:, rows.VALUE]
         expected = np.exp(np.minimum(log_exposure + old_value, 50))
         scores = counts * self.samples.scores
         targets = scores / scores.sum() + _DOUBT * expected / expected.sum()
-        regression = _Regression(inputs, log_exposure - np.log(expected.sum()), targets)
+        regression = _Regression(standardised.inputs, log_exposure - np.log(expected.sum()), targets)
         hidden, output, linear = regression.solve(old_value, lab.rng)
         lab.work += FIT_WORK
 
-        def in_own_units(lines: Floats) -> Floats:
-            slopes = lines[..., :-1] / scale
-            return np.concatenate([slopes, (lines[..., -1] - slopes @ centre)[..., None]], axis=-1)
-
-        fitted = Fitted(self.distance, in_own_units(hidden), output, in_own_units(linear))
-        return fitted if np.isfinite(fitted.hidden).all() and np.isfinite(fitted.linear).all() else None
+        hidden, linear = standardised.in_own_units(hidden), standardised.in_own_units(linear)
+        is_finite = np.isfinite(hidden).all() and np.isfinite(linear).all()
+        return Fitted(self.distance, hidden, output, linear) if is_finite else None
 
 
 class _Regression:

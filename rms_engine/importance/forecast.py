@@ -11,11 +11,11 @@ import numpy as np
 
 from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
-from rms_engine.estimators.task import Simulation, walk_for
-from rms_engine.expressions.tree import Apply, Node, Variable, walk
+from rms_engine.estimators.task import Simulation, plain_walk
+from rms_engine.expressions.tree import Apply, Node, walk
 from rms_engine.importance.function import Scored
 from rms_engine.importance.outline import Scores
-from rms_engine.native.program import Tunable
+from rms_engine.importance.regression import affine, can_be_regressed
 from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
@@ -28,19 +28,17 @@ _LONGEST_LAG = 120  # in looks
 _LOOKS = 720
 _LEAST_EXPLAINED = 0.005  # a lag at which the state explains less of the variance than this says nothing
 _MOST_TERMS = 1500
+_SUMS = ("add", "sub", "neg")
 
 
 def features_of(simulator: Simulator) -> list[Node]:
     """The variables, and those quantities of the event that are more than sums of them."""
-    curved = [
-        part.quantity
-        for part in simulator.comparisons
-        if any(
-            isinstance(node, Apply) and node.operation not in ("add", "sub", "neg")
-            for node in walk([part.quantity])
-        )
-    ]
-    return [*(Variable(simulator.dynamics.variables[index]) for index in simulator.relevant), *curved]
+
+    def is_curved(quantity: Node) -> bool:
+        return any(isinstance(node, Apply) and node.operation not in _SUMS for node in walk([quantity]))
+
+    quantities = (part.quantity for part in simulator.comparisons)
+    return [*simulator.relevant_variables, *filter(is_curved, quantities)]
 
 
 @stored
@@ -52,13 +50,11 @@ class Forecast(Scored):
     coefficients: Floats
 
     def scores(self, simulator: Simulator) -> Scores:
-        features = features_of(simulator)
-
-        def z_score(line: Floats) -> Node:
-            terms = (feature * Tunable(weight) for feature, weight in zip(features, line, strict=False))
-            return sum(terms, Tunable(line[-1]))
-
-        return [dict(zip(simulator.comparisons, map(z_score, lag), strict=True)) for lag in self.coefficients]
+        features, parts = features_of(simulator), simulator.comparisons
+        return [
+            {part: affine(features, line) for part, line in zip(parts, lag, strict=True)}
+            for lag in self.coefficients
+        ]
 
 
 @stored
@@ -79,22 +75,16 @@ class LearnForecast(Simulation):
         return max(1, self.memory // _LOOKS_PER_MEMORY)
 
     def kernels(self, lab: Lab) -> Kernels:
-        rule = walk_for(_LOOKS * self._stride)
-        return Kernels(lab.simulator, Course(stride=self._stride), rule, ends_with_cycle=False)
+        return plain_walk(lab.simulator, Course(stride=self._stride), _LOOKS * self._stride)
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
-        return Forest.plant(
-            kernels,
-            kernels.prime(lab.simulator.entries(np.resize(self.states, (_LANES, self.states.shape[1])))),
-        )
+        return Forest.plant_at(kernels, self.states, _LANES)
 
     def harvest(self, lab: Lab, forest: Forest) -> "Forecast | LearnForecast | None":
         simulator = lab.simulator
         features = features_of(simulator)
-        values = simulator.evaluate(
-            [*features, *(part.margin for part in simulator.comparisons)], forest.journal
-        )
-        if not np.abs(values).max() < 1e100:
+        values = simulator.evaluate([*features, *simulator.margins], forest.journal)
+        if not can_be_regressed(values):
             return None
         centre = values.mean(axis=0) if self.centre is None else self.centre
         now, margins = np.split(values - centre, [len(features)], axis=1)
@@ -112,7 +102,7 @@ class LearnForecast(Simulation):
             cross=self.cross + now.T @ later,
             squares=self.squares + np.square(later).sum(axis=0),
         )
-        return summed if summed.steps > 0 else summed._solve(len(lags))
+        return summed if summed.steps > 0 else summed._solve(len(lags), centre)
 
     def _lags(self, terms_per_lag: int) -> Indices:
         """Evenly spaced in the square root: close where forecasts change fast, yet close enough for rotation."""
@@ -120,18 +110,14 @@ class LearnForecast(Simulation):
         count = int(np.clip(_MOST_TERMS // terms_per_lag, 10, 30))
         return np.unique(np.rint(np.linspace(1, np.sqrt(longest), count) ** 2).astype(np.int64))
 
-    def _solve(self, lags: int) -> Forecast | None:
-        assert (
-            isinstance(self.gram, np.ndarray)
-            and isinstance(self.cross, np.ndarray)
-            and self.centre is not None
-        )
+    def _solve(self, lags: int, centre: Floats) -> Forecast | None:
+        assert isinstance(self.gram, np.ndarray) and isinstance(self.cross, np.ndarray)
         scale = np.sqrt(np.diag(self.gram))[:, None] + 1e-300
         fit = np.linalg.lstsq(self.gram / scale / scale.T, self.cross / scale, rcond=1e-10)[0] / scale
         unexplained = np.maximum(self.squares - (fit * self.cross).sum(axis=0), 1e-10 * self.squares)
         if not np.all(unexplained > 0):
             return None
-        feature_centre, margin_centre = np.split(self.centre, [len(fit) - 1])
+        feature_centre, margin_centre = np.split(centre, [len(fit) - 1])
         fit[-1] += np.tile(margin_centre, lags) - feature_centre @ fit[:-1]
         z_scores = fit / np.sqrt(unexplained / self.gram[-1, -1])
         explained = (1 - unexplained / self.squares).reshape(lags, -1).max(axis=1)

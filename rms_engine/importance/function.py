@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,28 +11,29 @@ from rms_engine.codec import stored
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.outline import Comparison, Scores, closeness
 from rms_engine.native.program import Tunable
-
-if TYPE_CHECKING:
-    from rms_engine.walkers.simulator import Simulator
+from rms_engine.walkers.simulator import Simulator
 
 
 class Importance(ABC):
     """One that `is_log_scaled` is still to be believed below a root's value, where a distance says little."""
 
-    name: ClassVar[str]
     is_log_scaled: ClassVar[bool] = False
 
+    @property
     @abstractmethod
-    def tree(self, simulator: "Simulator") -> Node: ...
+    def name(self) -> str: ...
+
+    @abstractmethod
+    def tree(self, simulator: Simulator) -> Node: ...
 
 
 class Scored(Importance):
     """One that is made of a score for each comparison in the event."""
 
     @abstractmethod
-    def scores(self, simulator: "Simulator") -> Scores: ...
+    def scores(self, simulator: Simulator) -> Scores: ...
 
-    def tree(self, simulator: "Simulator") -> Node:
+    def tree(self, simulator: Simulator) -> Node:
         return closeness(simulator.outline, self.scores(simulator))
 
 
@@ -41,7 +42,7 @@ class Scored(Importance):
 class UsersImportance(Importance):
     name = "expression"
 
-    def tree(self, simulator: "Simulator") -> Node:
+    def tree(self, simulator: Simulator) -> Node:
         assert isinstance(simulator.job.method.importance, Node)
         return simulator.job.method.importance
 
@@ -62,7 +63,7 @@ class Distance(Scored):
             gaps = np.maximum(-np.median(margins, axis=0), 2 * margins.std(axis=0))
         return cls(np.where((gaps > 0) & np.isfinite(gaps), gaps, 1.0))
 
-    def scores(self, simulator: "Simulator") -> Scores:
+    def scores(self, simulator: Simulator) -> Scores:
         if isinstance(simulator.outline, Comparison):
             return [{simulator.outline: simulator.outline.quantity}]
         scaled = zip(simulator.comparisons, self.gaps, strict=True)

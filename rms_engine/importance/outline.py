@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from rms_engine.expressions.calculus import ZERO, absolute, at_least, at_most, combine, total
-from rms_engine.expressions.tree import Apply, Node, Time, Variable, walk
+from rms_engine.expressions.tree import Apply, Node, Time, Variable, is_operation, walk
 
 _DEEPEST = 6
 _MOST_PARTS = 400
@@ -71,10 +71,6 @@ def _is_fixed(node: Node) -> bool:
     return not any(isinstance(leaf, Variable | Time) for leaf in walk([node]))
 
 
-def _is(node: Node, *operations: str) -> bool:
-    return isinstance(node, Apply) and node.operation in operations
-
-
 def _spread_out(condition: Node, negated: bool) -> tuple[str, Sequence[Node]]:
     """The condition's operation once `not` is pushed inward, and once abs, min and max are written out."""
     if not isinstance(condition, Apply) or condition.operation not in _OPPOSITE:
@@ -82,16 +78,20 @@ def _spread_out(condition: Node, negated: bool) -> tuple[str, Sequence[Node]]:
     operation, arguments = condition.operation, condition.arguments
     if operation in ("lt", "le", "gt", "ge"):
         for side, inner in enumerate(arguments):
-            if isinstance(inner, Apply) and _is(inner, "abs", "min", "max"):
-                options = (inner.arguments[0], -inner.arguments[0]) if _is(inner, "abs") else inner.arguments
+            if is_operation(inner, "abs", "min", "max"):
+                options = (
+                    (inner.arguments[0], -inner.arguments[0])
+                    if is_operation(inner, "abs")
+                    else inner.arguments
+                )
                 is_upper = (operation in ("gt", "ge")) == (side == 0)
-                if _is(inner, "abs") and not is_upper:
+                if is_operation(inner, "abs") and not is_upper:
                     continue
                 pairs = [
                     (option, arguments[1]) if side == 0 else (arguments[0], option) for option in options
                 ]
                 arguments = tuple(Apply(operation, pair) for pair in pairs)
-                operation = "and" if _is(inner, "min") == is_upper else "or"
+                operation = "and" if is_operation(inner, "min") == is_upper else "or"
                 break
     return (_OPPOSITE[operation] if negated else operation), arguments
 
@@ -120,7 +120,7 @@ class _Outliner:
 
 
 def _without_not(condition: Node, negated: bool) -> tuple[Node, bool]:
-    while isinstance(condition, Apply) and condition.operation == "not":
+    while is_operation(condition, "not"):
         condition, negated = condition.arguments[0], not negated
     return condition, negated
 

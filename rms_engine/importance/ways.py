@@ -46,7 +46,7 @@ class Ways(Importance):
     is_log_scaled = True
 
     @property
-    def name(self) -> str:  # type: ignore[override]
+    def name(self) -> str:
         return self.scored.name
 
     def tree(self, simulator: Simulator) -> Node:

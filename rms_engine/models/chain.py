@@ -5,7 +5,7 @@ from functools import partial
 
 from rms_engine.expressions.calculus import ZERO, all_of, gradient, total
 from rms_engine.expressions.tree import Node, Noise, names_in, substitute
-from rms_engine.models.dynamics import Dynamics, Requirement, Sampling, Step, Tilt, retuned
+from rms_engine.models.dynamics import Dynamics, Requirement, Sampling, Step, Tilt, retuned, verbatim
 from rms_engine.models.guide import Guide
 from rms_engine.models.laws import LAWS
 from rms_engine.models.variates import Variates
@@ -30,26 +30,19 @@ class Chain(Dynamics):
         for name, law in self._model.noise.items():
             kind, arguments = LAWS[law.name], retuned(law.arguments, tilt)
             draws[name] = kind.draw(variates, *arguments)
-            field = f"model.noise.{name}".replace("{", "{{").replace("}", "}}")
+            field = f"model.noise.{verbatim(name)}"
             complaint = f"{field}: {law.name} needs {kind.needs}, which does not hold at {{state}}."
-            remedy = " Keep its arguments in range, with max() or if()."
-            requirements.append(
-                Requirement(kind.is_valid(*law.arguments), ZERO, "bad_noise", complaint + remedy)
-            )
+            message = f"{complaint} Keep its arguments in range, with max() or if()."
+            requirements.append(Requirement(kind.is_valid(*law.arguments), ZERO, "bad_noise", message))
             if arguments != list(law.arguments):
-                remedy = " Change method.parameters."
-                requirements.append(
-                    Requirement(kind.is_valid(*arguments), ZERO, "bad_tilt", complaint + remedy)
-                )
+                message = f"{complaint} Change method.parameters."
+                requirements.append(Requirement(kind.is_valid(*arguments), ZERO, "bad_tilt", message))
                 covered.append(kind.covers(*arguments, *law.arguments))
         outcome = list(draws.values())
         log_ratio = variates.log_ratio()
         if tilt:
-            log_ratio = (
-                self._log_density(outcome, tilt, {})
-                - self.log_likelihood(outcome, tilt)
-                + (log_ratio or ZERO)
-            )
+            untilted = self._log_density(outcome, touched_by=tilt, under={})
+            log_ratio = untilted - self.log_likelihood(outcome, tilt) + (log_ratio or ZERO)
         return Step(
             dict(zip(self._model.update, _with_noise(self._model.update.values(), draws), strict=True)),
             log_ratio=log_ratio,

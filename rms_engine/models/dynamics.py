@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ONE
@@ -62,7 +62,7 @@ class Step:
     late: Node | None = None  # known sooner than the clock would tell, which the next step need not wait for
     blind: Node | None = None  # the tilt rules out something that the model allows
     outcome: Sequence[Node] = ()
-    requirements: Sequence[Requirement] = field(default_factory=tuple)
+    requirements: Sequence[Requirement] = ()
     valid: Node | None = None
     before_round: Sequence[Statement] = ()
     before_move: Sequence[Statement] = ()
@@ -125,6 +125,11 @@ class Dynamics(ABC):
         while more := set().union(*(inputs for changed, inputs in causes if changed & reached)) - reached:
             reached |= more
         return [index for index, name in enumerate(self.variables) if name in reached]
+
+
+def verbatim(name: str) -> str:
+    """A user's text, safe to put in a complaint."""
+    return name.replace("{", "{{").replace("}", "}}")
 
 
 def retuned(nodes: Iterable[Node], tilt: Tilt) -> list[Node]:

@@ -24,6 +24,6 @@ def biased_rates(
         where(claim > 0, claim * (per_failure if fail else per_repair), ZERO)
         for claim, fail in zip(claims, fails, strict=True)
     ]
-    return (
-        [where(rows.hit, rate, new) for rate, new in zip(rates, biased, strict=True)] if until_hit else biased
-    )
+    if not until_hit:
+        return biased
+    return [where(rows.hit, rate, new) for rate, new in zip(rates, biased, strict=True)]

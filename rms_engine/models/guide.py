@@ -33,12 +33,8 @@ class Guide:
         later = Time() + wait
 
         def moved(leaf: Node) -> Node | None:
-            return (
-                following.get(leaf.name)
-                if isinstance(leaf, Variable)
-                else later
-                if isinstance(leaf, Time)
-                else None
-            )
+            if isinstance(leaf, Variable):
+                return following.get(leaf.name)
+            return later if isinstance(leaf, Time) else None
 
         return substitute([self.value], moved)[0]

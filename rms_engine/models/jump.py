@@ -24,7 +24,16 @@ from rms_engine.expressions.calculus import (
     where,
 )
 from rms_engine.expressions.tree import Node, Time, Variable, substitute
-from rms_engine.models.dynamics import RARE_BRANCH, Dynamics, Requirement, Sampling, Step, Tilt, retuned
+from rms_engine.models.dynamics import (
+    RARE_BRANCH,
+    Dynamics,
+    Requirement,
+    Sampling,
+    Step,
+    Tilt,
+    retuned,
+    verbatim,
+)
 from rms_engine.models.failure_biasing import biased_rates
 from rms_engine.models.guide import Guide
 from rms_engine.native.program import Tunable, Uniform
@@ -33,6 +42,7 @@ from rms_engine.walkers import rows
 
 _MOST_STEERED = 12  # steering works out V once for each transition
 _LEAST_GAIN, _MOST_GAIN = -2.3, 100.0
+_GUARD = "Guard it with max(0, ...) or if()."
 
 
 class Jump(Dynamics):
@@ -49,8 +59,8 @@ class Jump(Dynamics):
         return self.job.query.horizon
 
     def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        own_law = self._rates_under(sampling, tilt)
-        rates = self._explored(own_law, sampling)
+        asked = self._rates_under(sampling, tilt)
+        rates = self._explored(asked, sampling)
         sums = list(itertools.accumulate(rates))
         speed = sums[-1]
         target = Uniform() * speed
@@ -64,6 +74,27 @@ class Jump(Dynamics):
             late = ~in_time
             below, waited = [passed & in_time for passed in below], where(in_time, duration, left)
         chosen = [below[0], *(this & ~last for last, this in itertools.pairwise(below))]
+        log_ratio = rare = blind = None
+        if rates is not self._rates:
+            own, used = (self._log_density(law, chosen, waited) for law in (self._rates, rates))
+            log_ratio = own - used
+        if sampling.watches_rare:
+            rare = self._is_rare(_pick(asked, chosen, math.inf), asked)
+        if asked is not self._rates:
+            blind = any_of((rate > 0) & (used <= 0) for rate, used in zip(self._rates, asked, strict=True))
+        return Step(
+            self._following(chosen, duration),
+            duration,
+            log_ratio,
+            rare,
+            absorbed=None if late else speed <= 0,
+            late=late,
+            blind=blind,
+            outcome=[_pick([Tunable(index) for index in range(len(rates))], chosen, -1), waited],
+            requirements=self._requirements(asked if tilt else self._rates, speed),
+        )
+
+    def _following(self, chosen: Sequence[Node], duration: Node) -> dict[str, Node]:
         following: dict[str, Node] = {}
         for taken, transition in zip(chosen, self._transitions, strict=True):
             for name, change in transition.change.items():
@@ -72,38 +103,14 @@ class Jump(Dynamics):
         # A change is made when the wait is over, and that is the time it sees.
         now = Time() + duration
         at_jump = substitute(following.values(), lambda leaf: now if isinstance(leaf, Time) else None)
-        log_ratio = rare = blind = None
-        if rates is not self._rates:
-            log_ratio = self._log_density(self._rates, chosen, waited) - self._log_density(
-                rates, chosen, waited
-            )
-        if sampling.watches_rare:
-            rare = self._is_rare(_pick(own_law, chosen, math.inf), own_law)
-        if own_law is not self._rates:
-            blind = any_of((rate > 0) & (used <= 0) for rate, used in zip(self._rates, own_law, strict=True))
-        return Step(
-            dict(zip(following, at_jump, strict=True)),
-            duration,
-            log_ratio,
-            rare,
-            absorbed=None if late else speed <= 0,
-            late=late,
-            blind=blind,
-            outcome=[_pick([Tunable(index) for index in range(len(rates))], chosen, -1), waited],
-            requirements=self._requirements(own_law if tilt else self._rates, speed),
-        )
+        return dict(zip(following, at_jump, strict=True))
 
     def _rates_under(self, sampling: Sampling, tilt: Tilt) -> list[Node]:
         biasing = self.job.method.failure_biasing
         if sampling.tilted and biasing:
             fails = [transition.name in biasing.failures for transition in self._transitions]
-            return biased_rates(
-                self._rates,
-                fails,
-                biasing,
-                until_hit=self.job.query.kind == "steady_state",
-                pace=self._pace(self._rates),
-            )
+            until_hit = self.job.query.kind == "steady_state"
+            return biased_rates(self._rates, fails, biasing, until_hit, self._pace(self._rates))
         if not tilt:
             return self._rates
         # What the model rules out stays ruled out: such a step would only be given a weight of 0.
@@ -158,15 +165,12 @@ class Jump(Dynamics):
     def _requirements(self, used: Sequence[Node], speed: Node) -> list[Requirement]:
         requirements = []
         for index, (transition, rate) in enumerate(zip(self._transitions, used, strict=True)):
-            named = f" ({transition.name})".replace("{", "{{").replace("}", "}}") if transition.name else ""
+            named = f" ({verbatim(transition.name)})" if transition.name else ""
             start = f"The rate of model.transitions[{index}]{named} is {{value}} at {{state}}"
-            complaint = (
-                f"{start}, and a rate cannot be negative or undefined. Guard it with max(0, ...) or if()."
-            )
-            requirements.append(
-                Requirement(transition.rate >= 0, transition.rate, "negative_rate", complaint)
-            )
-            if rate is not transition.rate:
+            complaint = f"{start}, and a rate cannot be negative or undefined. {_GUARD}"
+            own = transition.rate
+            requirements.append(Requirement(own >= 0, own, "negative_rate", complaint))
+            if rate is not own:
                 complaint = f"{start} under method.parameters, and a rate cannot be negative. Change them."
                 requirements.append(Requirement(rate >= 0, rate, "bad_tilt", complaint))
         complaint = (

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from rms_engine.arrays import Floats
-from rms_engine.expressions.calculus import ONE, equal, exponential_from, is_finite, total, where
+from rms_engine.expressions.calculus import ONE, exponential_from, is_finite, total, where
 from rms_engine.expressions.tree import Node, Number, Time, walk
 from rms_engine.models import network_jumps
 from rms_engine.models.dynamics import Sampling, Step, Tilt
@@ -86,7 +86,7 @@ class Network(Jump):
         if self.horizon is not None:
             timing = [exponential_from(Uniform()), Tunable(self.horizon) - rows.clock]
         catch_up, jump = network_jumps.compiled()
-        tables, alive = machine.tables, equal(rows.status, rows.ALIVE)
+        tables, alive = machine.tables, rows.is_alive
         shared = (machine.slots, machine.layout, tables.code, tables.starts)
         arrays = (*shared, tables.changes, tables.first_change)
         return Step(

@@ -53,10 +53,10 @@ class _PluginKernel(Kernel):
         step: Sequence[Statement],
         closing: Sequence[Statement],
     ) -> None:
-        super().__init__(closing)
+        super().__init__(closing)  # whose work is then counted once for each round
         self._model = model
         self._parameters = MappingProxyType(model.parameters)
-        self._opening, self._step, self._closing = Kernel(opening), Kernel(step), Kernel(closing)
+        self._opening, self._step = Kernel(opening), Kernel(step)
         # A low guess: its real cost is known only to the clock, and large tasks keep the batches full.
         self.step_work = 12.0 + 6 * len(model.state)
         self._callback = KernelFunction(self._round)
@@ -70,16 +70,15 @@ class _PluginKernel(Kernel):
         try:
             if (walkers, pitch) != self._place:
                 size = (rows.STATE + 2 * len(self._model.state)) * pitch
+                memory = (ctypes.c_double * size).from_address(walkers)
                 self._place = walkers, pitch
-                self._walkers = np.ctypeslib.as_array((ctypes.c_double * size).from_address(walkers)).reshape(
-                    -1, pitch
-                )
+                self._walkers = np.ctypeslib.as_array(memory).reshape(-1, pitch)
             block, rng = self._walkers[:, start:stop], generator_of(source)
             self._opening.call(walkers, pitch, start, stop, 0, -1, source)
             for index in range(steps):
                 self._propose(block, rng)
                 self._step.call(walkers, pitch, start, stop, 0, 0 if index == pick else -1, source)
-            self._closing.call(walkers, pitch, start, stop, 0, -1, source)
+            self.call(walkers, pitch, start, stop, 0, -1, source)
         except BaseException as error:  # nothing can be raised through the compiled driver
             self.failure = error
             return 1

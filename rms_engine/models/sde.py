@@ -93,18 +93,11 @@ class Sde(Dynamics):
         return total(densities)
 
     def shifts(self, guide: Guide) -> list[Node]:
-        slopes = guide.slopes
-        return [
-            guide.bounded(
-                total(
-                    self._terms[variable, process] * slopes[variable]
-                    for variable in users
-                    if variable in slopes
-                ),
-                share=1 / math.sqrt(self.substeps),
-            )
-            for process, users in self._users.items()
-        ]
+        def rise(process: str) -> Node:
+            guided = (variable for variable in self._users[process] if variable in guide.slopes)
+            return total(self._terms[variable, process] * guide.slopes[variable] for variable in guided)
+
+        return [guide.bounded(rise(process), 1 / math.sqrt(self.substeps)) for process in self._users]
 
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         return (([variable], [term]) for (variable, _), term in self._terms.items())

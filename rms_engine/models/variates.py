@@ -28,10 +28,8 @@ LARGEST_POISSON_MEAN = 1e15
 
 _UNIFORM_DEPTH = 36.0  # e^-36 is as close to 1 as a double gets
 _NORMAL_REACH = 12.0
-_GAMMA_REACH = (
-    6.0,
-    12.0,
-)  # a boosted gamma is stretched until its mean lies so many spreads, and units, further out
+# A boosted gamma is stretched until its mean lies so many spreads, and so many units, further out.
+_GAMMA_SPREADS, _GAMMA_UNITS = 6.0, 12.0
 _HOTTEST_EXPONENTIAL = 40.0  # a queue that is filled by more takes too long to drain
 _RARE_NORMAL = 3.9  # RARE_BRANCH lies beyond, in both tails together
 
@@ -51,7 +49,7 @@ class Variates:
     def rare(self) -> Node | None:
         return any_of(self._rare) if self._sampling.watches_rare else None
 
-    def heated(self, draw: Node, most: float = math.inf) -> Node:
+    def _heated(self, draw: Node, most: float = math.inf) -> Node:
         return draw if self._sampling.heat == 1 else draw * Tunable(min(self._sampling.heat, most))
 
     def _shift(self) -> Node | None:
@@ -62,21 +60,21 @@ class Variates:
 
     def gaussian(self) -> Node:
         """A standard normal that steering may shift."""
-        draw = self.heated(self.normal())
+        draw = self._heated(self.normal())
         if shift := self._shift():
             self._log_ratios.append(shift * (-0.5 * shift - draw))
             return draw + shift
         return draw
 
     def exponential(self) -> Node:
-        return self._stretched(self.heated(exponential_from(self.uniform()), _HOTTEST_EXPONENTIAL), ONE)
+        return self._stretched(self._heated(exponential_from(self.uniform()), _HOTTEST_EXPONENTIAL), ONE)
 
     def gamma(self, shape: Node) -> Node:
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
         draw = apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform())
         spread = apply("sqrt", shape)
         if self._boosts_tails():
-            stretch = 1 + (_GAMMA_REACH[0] * spread + _GAMMA_REACH[1]) / shape
+            stretch = 1 + (_GAMMA_SPREADS * spread + _GAMMA_UNITS) / shape
             draw = where(Uniform() < self._share, draw * stretch, draw)
             self._mix(exp(draw * (1 - 1 / stretch) - shape * log(stretch)))
         self._rare.append(draw > shape + _RARE_NORMAL * spread + 4.5)

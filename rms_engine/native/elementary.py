@@ -53,9 +53,8 @@ def quick_exp(x: Vector) -> Vector:
     """For weights: good to 1e-11 at half the cost. It gives 0 below e^-708, and stops rising at e^709."""
     doublings = _clip(x, -709.0, 709.0) * math.log2(math.e)
     whole = doublings.call("rint")
-    return _series(
-        doublings - whole, [math.log(2) ** k / math.factorial(k) for k in range(10)]
-    ) * _power_of_two(whole)
+    coefficients = [math.log(2) ** k / math.factorial(k) for k in range(10)]
+    return _series(doublings - whole, coefficients) * _power_of_two(whole)
 
 
 def log_of_normal_number(x: Vector, terms: int = 10) -> Vector:

@@ -104,8 +104,10 @@ class _Block:
             self._writer.store(self._writer.load(self._registers[row]), self._row(row))
 
     def _statements(self, shape: Shape) -> None:
+        writers: dict[str, Callable[..., None]]
+        writers = {"repeat": self._repeat, "assign": self._assign, "each": self._each}
         for kind, *parts in shape:
-            getattr(self, f"_{kind}")(*parts)
+            writers[kind](*parts)
 
     def _repeat(self, times: int | None, body: Shape) -> None:
         if times == 1:
@@ -185,9 +187,8 @@ class _Block:
         }[operation]
         generator = ""
         if operation != "lgamma":
-            generator = (
-                f"ptr {writer.let(f'load ptr, ptr {writer.element(_SOURCE, randomness.NUMPY_GENERATOR)}')}, "
-            )
+            place = writer.element(_SOURCE, randomness.NUMPY_GENERATOR)
+            generator = f"ptr {writer.let(f'load ptr, ptr {place}')}, "
         writer.declarations[f"declare {result} @{function}({'ptr, ' if generator else ''}double)"] = None
         for lane in range(LANES):
             value = writer.let(f"call {result} @{function}({generator}double {argument.lane(lane)})")
@@ -202,9 +203,8 @@ class _Block:
         while batch := min(count - len(draws), _DRAWS_AT_ONCE):
             cursor, needed = writer.element(_SOURCE, randomness.CURSOR[law]), batch * LANES
             used = writer.let(f"load i64, ptr {cursor}")
-            with writer.when(
-                writer.let(f"icmp sgt i64 {used}, {randomness.BUFFER_LENGTH - needed}"), seldom=True
-            ):
+            runs_out = writer.let(f"icmp sgt i64 {used}, {randomness.BUFFER_LENGTH - needed}")
+            with writer.when(runs_out, seldom=True):
                 writer.do(f"call void inttoptr (i64 {randomness.refill(law).address} to ptr)(ptr {_SOURCE})")
             used = writer.let(f"load i64, ptr {cursor}")
             writer.do(f"store i64 {writer.let(f'add i64 {used}, {needed}')}, ptr {cursor}")

@@ -50,4 +50,4 @@ class MachineCode:
             engine.remove_module(module)
             module.close()
             context.close()
-        self._engine = engine
+        self._engine = engine  # which owns the machine code

@@ -10,7 +10,6 @@ from rms_engine.expressions.calculus import where
 from rms_engine.native.program import Assign
 from rms_engine.schemes.scheme import Scheme
 from rms_engine.walkers import rows
-from rms_engine.walkers.queries import is_alive
 
 
 @stored
@@ -19,7 +18,7 @@ class FixedEffort(Scheme):
     """Runs one level at a time: see `walkers.stages`. A walker's MARK is the level at which it is parked."""
 
     def rule(self) -> Assign:
-        arrived = is_alive & (rows.importance >= rows.mark)
+        arrived = rows.is_alive & (rows.importance >= rows.mark)
         return {rows.note: arrived, rows.offspring: where(arrived, 0, 1)}
 
     def further_trials(

@@ -36,11 +36,10 @@ class Subsolution(Scheme):
         return max(200_000, 300 * len(self.levels) ** 2)
 
     def value(self, importance: Node, event: Node) -> Node:
-        height = (
-            self.ramp.tree(importance)
-            if self.ramp
-            else at_most(importance, Tunable(self.top)) - Tunable(self.base)
-        )
+        if self.ramp:
+            height = self.ramp.tree(importance)
+        else:
+            height = at_most(importance, Tunable(self.top)) - Tunable(self.base)
         spacing = max(math.log(self.factor), 1e-9)
         return floor(at_least(height, 0) * Tunable(1 / spacing) + 1e-9) * Tunable(spacing)
 

@@ -17,7 +17,6 @@ from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Assign, Local, Row, Tunable, Uniform
 from rms_engine.schemes.scheme import Scheme
 from rms_engine.walkers import rows
-from rms_engine.walkers.queries import is_alive
 from rms_engine.walkers.simulator import Simulator
 
 _BOOKKEEPING_WORK = 5.0
@@ -50,6 +49,10 @@ class Course:
 
     def sampled(self, **changes: Any) -> "Course":
         return replace(self, sampling=replace(self.sampling, **changes))
+
+    def in_strides(self, steps: float) -> int:
+        """So many steps, rounded up to whole strides."""
+        return math.ceil(steps / self.stride) * self.stride
 
     def plain(self) -> "Course":
         """The same importance and cycles, under the model's own law and with no splitting."""
@@ -131,11 +134,11 @@ def _review(rule: Assign, patience: float, note_rate: float, ends_with_cycle: bo
     note = where(Uniform() < Tunable(note_rate), 1, 2 * rows.first_hit) if note_rate else ZERO
     return [
         {
-            rows.status: where(is_alive, ending, rows.status),
+            rows.status: where(rows.is_alive, ending, rows.status),
             rows.offspring: ONE,
             rows.note: note,
             rows.child_mark: ZERO,
         },
         rule,
-        {rows.offspring: where(is_alive, rows.offspring, ZERO)},
+        {rows.offspring: where(rows.is_alive, rows.offspring, ZERO)},
     ]

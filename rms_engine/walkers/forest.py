@@ -50,20 +50,24 @@ class Forest:
         origin = np.arange(len(origins)) if origin is None else origin
         count, bands = len(origin), len(kernels.course.scheme.levels) + 1
         group = np.zeros(count, np.int64) if group is None else group
-        roots = Roots(
-            origins,
-            origin,
-            group,
-            np.zeros(count),
-            np.zeros(count),
-            np.full(count, -np.inf),
-            np.ones(count),
-            np.zeros(count),
-        )
+        score, rare_score, clock = (np.zeros(count) for _ in range(3))
+        peak, particles = np.full(count, -np.inf), np.ones(count)
+        roots = Roots(origins, origin, group, score, rare_score, peak, particles, clock)
         tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.course.tail_step else 0))
         tallies = Tallies(np.zeros((groups, bands)), np.zeros(bands), np.zeros(bands), np.zeros(bands), tail)
         nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
         return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
+
+    @classmethod
+    def plant_at(cls, kernels: Kernels, states: Floats, roots: int) -> "Forest":
+        """Roots that take the model's states in turn."""
+        origins = kernels.prime(kernels.simulator.entries(states))
+        return cls.plant(kernels, origins, np.arange(roots) % len(states))
+
+    @property
+    def starts(self) -> Floats:
+        """Each root as it began, laid out like the journal."""
+        return self.roots.origins[self.roots.origin, : self.journal.shape[1]]
 
     def count(self, counter: int) -> int:
         return int(self.counters[counter])
@@ -118,9 +122,8 @@ class Forest:
         if reason == driver.ABORTED:
             raise kernels.advance.kernel.failure or RuntimeError("a kernel aborted")
         if reason == driver.FAULTY:
-            raise explain(
-                kernels.simulator, kernels.advance.step, walkers[:, self.count(driver.CULPRIT)].copy()
-            )
+            culprit = walkers[:, self.count(driver.CULPRIT)].copy()
+            raise explain(kernels.simulator, kernels.advance.step, culprit)
         particles = max(self.roots.particles.max(), walkers.shape[1])
         raise EstimationError(
             "population_grows",

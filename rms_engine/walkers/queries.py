@@ -12,7 +12,6 @@ from rms_engine.walkers import rows
 
 TAIL_POINTS = 33
 
-is_alive = equal(rows.status, rows.ALIVE)
 # Never quite 0, so that reaching the event shows even when its probability is too small to hold.
 lifted_weight = quick_exp(at_least(rows.log_weight + rows.LIFT, -700))
 
@@ -94,7 +93,7 @@ class EndsInEvent(Scoring):
 
     def _end_if(self, *reasons: Node | None) -> Node:
         hit = self._query.event if self._query.kind == "hitting" else None
-        return where(is_alive & any_of(filter(None, (hit, *reasons))), rows.ENDED, rows.status)
+        return where(rows.is_alive & any_of(filter(None, (hit, *reasons))), rows.ENDED, rows.status)
 
     def opening(self) -> Assign:
         return {rows.status: self._end_if(self._late)}

@@ -2,6 +2,7 @@
 
 import math
 
+from rms_engine.expressions.calculus import equal
 from rms_engine.native.program import Row
 
 # Rewritten in every round.
@@ -47,6 +48,11 @@ BLIND = 2  # the tilt ruled out a step that the model allows
 UNIT = 2.0**432
 LIFT = math.log(UNIT)
 
-score, steps, first_hit, alarm, tail_bin, tail_weight = map(Row, range(SCORE, IMPORTANCE))
-importance, value, crossed, weight, offspring, child_mark, note = map(Row, range(IMPORTANCE, STATUS))
-status, clock, age, log_weight, hit, inside, rare, mark, band, root = map(Row, range(STATUS, GROUP))
+# The rows that trees use.
+score, steps, first_hit, alarm = map(Row, (SCORE, STEPS, FIRST_HIT, ALARM))
+tail_bin, tail_weight = map(Row, (TAIL_BIN, TAIL_WEIGHT))
+importance, value, crossed, weight = map(Row, (IMPORTANCE, VALUE, CROSSED, WEIGHT))
+offspring, child_mark, note = map(Row, (OFFSPRING, CHILD_MARK, NOTE))
+status, clock, age, log_weight = map(Row, (STATUS, CLOCK, AGE, LOG_WEIGHT))
+hit, inside, rare, mark, root = map(Row, (HIT, INSIDE, RARE, MARK, ROOT))
+is_alive = equal(status, ALIVE)

@@ -10,7 +10,7 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.codec import encode
 from rms_engine.expressions.calculus import ZERO, all_of, at_most, equal, total, where
-from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute
+from rms_engine.expressions.tree import Node, Parameter, Time, Variable, is_operation, names_in, substitute
 from rms_engine.importance.outline import Comparison, comparisons, outline_of
 from rms_engine.models import dynamics_of
 from rms_engine.models.dynamics import Sampling, Step, Tilt
@@ -18,7 +18,7 @@ from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Assign, Local, Repeat, Row, Tunable
 from rms_engine.spec.job import Job
 from rms_engine.walkers import rows
-from rms_engine.walkers.queries import EndsInEvent, Scoring, TimeInEvent, is_alive
+from rms_engine.walkers.queries import EndsInEvent, Scoring, TimeInEvent
 
 Built = TypeVar("Built")
 
@@ -43,6 +43,7 @@ class Simulator:
         self.is_steady = job.query.kind == "steady_state"
         self.outline = outline_of(job.query.event)
         self.comparisons = list(comparisons(self.outline))
+        self.margins = [comparison.margin for comparison in self.comparisons]
         self.start = np.array(list(job.model.state.values()), dtype=np.float64)
         self.state_rows = slice(rows.STATE, rows.STATE + len(self.start))
         self._variables = {name: Row(rows.STATE + index) for index, name in enumerate(job.model.state)}
@@ -54,6 +55,10 @@ class Simulator:
         """The positions of the variables that can affect the answer."""
         return self.dynamics.influences(filter(None, (self.job.query.event, self.job.query.before)))
 
+    @property
+    def relevant_variables(self) -> list[Node]:
+        return [Variable(self.dynamics.variables[index]) for index in self.relevant]
+
     @cached_property
     def shown(self) -> list[int]:
         """The same, with those that the event names first."""
@@ -63,10 +68,8 @@ class Simulator:
     @property
     def tail(self) -> Comparison | None:
         """The event, if it is one threshold in steady state."""
-        is_threshold = getattr(self.job.query.event, "operation", "") in ("lt", "le", "gt", "ge", "not")
-        return (
-            self.outline if self.is_steady and is_threshold and isinstance(self.outline, Comparison) else None
-        )
+        is_threshold = self.is_steady and is_operation(self.job.query.event, "lt", "le", "gt", "ge", "not")
+        return self.outline if is_threshold and isinstance(self.outline, Comparison) else None
 
     def kept(self, description: object, build: Callable[[], Built]) -> Built:
         key = encode(description)
@@ -142,12 +145,11 @@ class Simulator:
         }
         finite = equal(total(self._variables[name] * 0 for name in step.following), 0)
         clock = rows.clock + duration
+        clock = at_most(clock, Tunable(dynamics.horizon)) if dynamics.horizon else clock
         tally: Assign = {
             rows.status: where(moved & ~finite, rows.FAULT, rows.status),
             rows.steps: where(moved, rows.steps + 1, rows.steps),
-            rows.clock: where(
-                moved, at_most(clock, Tunable(dynamics.horizon)) if dynamics.horizon else clock, rows.clock
-            ),
+            rows.clock: where(moved, clock, rows.clock),
         }
         kernel = dynamics.kernel(
             opening=[
@@ -156,7 +158,7 @@ class Simulator:
                 *step.before_round,
             ],
             step=[
-                self.bind({moved: is_alive, substep: ZERO, **scoring.before_step()}),
+                self.bind({moved: rows.is_alive, substep: ZERO, **scoring.before_step()}),
                 Repeat(dynamics.substeps, [*step.before_move, self.bind(move, now)]),
                 tally,
                 self.bind(scoring.after_step(moved, duration, absorbed)),
@@ -168,9 +170,7 @@ class Simulator:
 
     def _move(self, step: Step) -> Assign:
         """A walker that breaks a requirement stays where it was, so that the message can give its state."""
-        changes: dict[Row | Local, Node] = {
-            self._variables[name]: node for name, node in step.following.items()
-        }
+        changes = {self._variables[name]: node for name, node in step.following.items()}
         if step.log_ratio:
             changes[rows.log_weight] = rows.log_weight + step.log_ratio
         if step.rare:
@@ -178,8 +178,8 @@ class Simulator:
         if step.blind:
             changes[rows.alarm] = where(step.blind, rows.BLIND, rows.alarm)
         if not step.requirements:
-            return {row: where(is_alive, node, row) for row, node in changes.items()}
+            return {row: where(rows.is_alive, node, row) for row, node in changes.items()}
         valid = step.valid or all_of(requirement.holds for requirement in step.requirements)
-        moves = is_alive & valid
+        moves = rows.is_alive & valid
         changes = {row: where(moves, node, row) for row, node in changes.items()}
-        return {**changes, rows.status: where(is_alive & ~valid, rows.FAULT, rows.status)}
+        return {**changes, rows.status: where(rows.is_alive & ~valid, rows.FAULT, rows.status)}

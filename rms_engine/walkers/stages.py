@@ -109,9 +109,8 @@ class Stages:
         for name in ("arrivals", "trials", "steps"):
             getattr(self.whole.tallies, name)[:] += getattr(batch.tallies, name)
         # The driver counts an arrival as a trial of the next band, but here it was parked.
-        self.whole.tallies.trials[:] -= np.bincount(
-            batch.journal[:, rows.BAND].astype(np.int64), minlength=len(batch.tallies.trials)
-        )
+        parked = batch.journal[:, rows.BAND].astype(np.int64)
+        self.whole.tallies.trials[:] -= np.bincount(parked, minlength=len(batch.tallies.trials))
 
     def _close_stage(self, scheme: FixedEffort) -> None:
         for group, relay in enumerate(self.relays):

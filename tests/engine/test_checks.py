@@ -14,8 +14,8 @@ from rms_engine.checks import concentration, heavy_tail, independence, skew, sta
 from rms_engine.checks.evidence import Evidence
 from rms_engine.checks.examination import examine
 from rms_engine.codec import decode
-from rms_engine.estimators.statistics import summarise
-from rms_engine.estimators.tally import largest_of
+from rms_engine.estimators.replicas.summary import summarise
+from rms_engine.estimators.replicas.tally import largest_of
 from rms_engine.spec import parse_job
 from tests.engine import exact
 from tests.engine.problems import (

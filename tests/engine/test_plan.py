@@ -65,7 +65,8 @@ def endless_job():
 
 @pytest.fixture
 def small_waves(monkeypatch):
-    monkeypatch.setattr("rms_engine.estimators.production.CHUNK_WORK", 2e6)
+    for module in ("production", "sizing"):
+        monkeypatch.setattr(f"rms_engine.estimators.{module}.CHUNK_WORK", 2e6)
 
 
 @pytest.mark.usefixtures("small_waves")

@@ -10,7 +10,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rms_engine.estimators.replicas import Order, replicas_task
+from rms_engine.estimators.replicas.order import Order
+from rms_engine.estimators.replicas.stage_one import replicas_task
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.calculus import where
 from rms_engine.importance.function import UsersImportance

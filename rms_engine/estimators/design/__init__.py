@@ -1,0 +1,1 @@
+"""The design: every choice that the user did not make. Start reading at `script`."""

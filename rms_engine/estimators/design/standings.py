@@ -1,0 +1,83 @@
+"""How the trials so far compare: by counted work to a given error, discounted for what each may have missed."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from rms_engine.estimators.design.trials import Trial
+from rms_engine.estimators.pilot.findings import Obstacle
+from rms_engine.importance.fitted import Fitted
+from rms_engine.importance.function import Importance
+
+_UNFINISHED_HANDICAP = 10
+_FITTED_HANDICAP = 1.3  # a net can be far out where its trial never went
+
+
+@dataclass
+class Standings:
+    trials: list[Trial] = field(default_factory=list)
+    record: list[dict[str, Any]] = field(default_factory=list)
+    not_tried: list[str] = field(default_factory=list)
+
+    @property
+    def best(self) -> Trial:
+        return min(self.trials, key=self.cost)
+
+    def cost(self, trial: Trial) -> float:
+        """An estimate far below a rival's has missed something, and then its scatter is no guide."""
+        if not trial.estimate:
+            return trial.costs.work * 1e6
+        credible = max(other.estimate * math.exp(-3 * other.error) for other in self.trials)
+        shortfall = max(1.0, credible / trial.estimate * math.exp(-min(2.0, 2 * trial.error)))
+        handicap = (1 + 15 / trial.effective_roots) * min(shortfall, 1e3) ** 4
+        if not trial.tally.complete:
+            handicap *= _UNFINISHED_HANDICAP
+        if isinstance(trial.course.importance, Fitted):
+            handicap *= _FITTED_HANDICAP
+        return trial.costs.work * handicap
+
+    def has_room(self) -> bool:
+        """An ideal importance leaves a root a squared relative error near the ramp's height, or less if steered."""
+        if not self.trials:
+            return True
+        best = self.best
+        assert best.pilot.ramp is not None
+        ideal = (0.5 if best.course.sampling.steered else 3) * best.pilot.ramp.height
+        is_unsure = not best.tally.complete or best.effective_roots < 10
+        return is_unsure or best.costs.trees.variance > max(ideal, 2)
+
+    def add(self, trials: list[Trial], shared_steps: int) -> None:
+        """The steps of learning and of the pilot are booked to the first trial."""
+        for trial in trials:
+            counts, importance = trial.tally.counts, trial.course.importance
+            assert importance is not None
+            self.record.append(
+                {
+                    "importance": importance.name,
+                    "steered": trial.course.sampling.steered,
+                    "steps": counts.walk_steps + counts.tree_steps + shared_steps * (trial is trials[0]),
+                    "estimate": trial.estimate,
+                    "cost": trial.costs.steps,
+                    "work": trial.costs.work,
+                    "note": f"{trial.effective_roots:.0f} effective roots",
+                }
+            )
+        self.trials += trials
+
+    def add_failure(self, importance: Importance, steps: int, obstacle: Obstacle | None) -> None:
+        unknown = dict.fromkeys(("estimate", "cost", "work"))
+        note = f"its pilot did not reach the event ({obstacle})"
+        self.record.append(
+            {"importance": importance.name, "steered": False, "steps": steps, **unknown, "note": note}
+        )
+
+    def diagnostic(self) -> dict[str, Any]:
+        winner = reason = None
+        if self.trials:
+            best = self.best
+            assert best.course.importance is not None
+            winner = best.course.importance.name + (", steered" if best.course.sampling.steered else "")
+            reason = "It had no rival."
+            if rivals := [self.cost(trial) / self.cost(best) for trial in self.trials if trial is not best]:
+                reason = f"The next best would need {min(rivals):.3g} times the work."
+        return {"candidates": self.record, "winner": winner, "reason": reason, "not_tried": self.not_tried}

@@ -1,0 +1,185 @@
+"""The pilot's climb from the roots to the event, which measures the importance's ramp."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rms_engine.arrays import Floats, resample
+from rms_engine.codec import stored
+from rms_engine.estimators.pilot.findings import SMALLEST_PROBABILITY, Obstacle, Pilot
+from rms_engine.estimators.pilot.pace import Pace
+from rms_engine.estimators.task import Simulation
+from rms_engine.expressions.calculus import at_least, where
+from rms_engine.importance.ramp import Ramp
+from rms_engine.native.program import Assign, Tunable
+from rms_engine.walkers import driver, rows
+from rms_engine.walkers.course import Kernels
+from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.lab import Lab
+
+TRIALS, FEW_TRIALS = 256, 80
+_MOST_NUMBERS = 2**22
+_SUCCESSES_PER_TRIAL = 0.09
+_PASSING = 0.25
+_MOST_STAGES = 1500
+_HOPELESS_FALL = 12.0  # in V, below the level that a trial started from
+
+
+@stored
+@dataclass(kw_only=True)
+class Climb(Simulation):
+    """One level at a time: run trials to their end, noting each new height, and put the next level where about a
+    quarter of them got to. Too few successes call for more trials.
+
+    A climb gives up at a V of `deepest`. One that `paces` hands some states that it `passed_through` on to `Pace`.
+    """
+
+    pilot: Pilot
+    entrances: Floats
+    paces: bool = False
+    least_trials: int = TRIALS
+    deepest: float = math.inf
+    repeats: int = 1
+    passed_through: list[Floats] = field(default_factory=list)
+
+    @property
+    def trials(self) -> int:
+        return self.least_trials * self.repeats
+
+    def kernels(self, lab: Lab) -> Kernels:
+        pilot = self.pilot
+        hopeless = (
+            np.interp(pilot.values[-1] - _HOPELESS_FALL, pilot.values, pilot.knots, left=-np.inf)
+            if pilot.values
+            else -np.inf
+        )
+        counts = rows.is_alive | (rows.score > 0)
+        rule: Assign = {
+            rows.note: counts & (rows.importance > rows.mark),
+            rows.child_mark: rows.mark,
+            rows.mark: at_least(rows.importance, rows.mark),
+            rows.offspring: where(rows.importance < Tunable(float(hopeless)), 0, 1),
+        }
+        return Kernels(lab.simulator, pilot.course, rule)
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        origins = kernels.prime(self.entrances)
+        log_weights = origins[:, rows.LOG_WEIGHT]
+        picks = resample(np.exp(log_weights - log_weights.max()), self.trials, lab.rng)
+        origins[:, [rows.LOG_WEIGHT, rows.HIT, rows.CROSSED]] = 0
+        origins[:, rows.MARK], origins[:, rows.CHILD_MARK] = origins[:, rows.IMPORTANCE], -np.inf
+        forest = Forest.plant(kernels, origins, picks)
+        forest.forgives_faults = kernels.course.sampling.boost > 0
+        return forest
+
+    def harvest(self, lab: Lab, forest: Forest) -> "Pilot | Climb | Pace":
+        # A record stands for the first passage of every level between the line's last record and itself.
+        records = np.concatenate([forest.starts, forest.journal])
+        pilot = self.pilot
+        if not pilot.knots:
+            base = pilot.course.recurrence_level
+            base = float(np.median(forest.starts[:, rows.IMPORTANCE])) if base is None else base
+            pilot = replace(pilot, knots=[base], values=[0.0])
+        levels, chances, successes = _passages(records, pilot.knots[-1], self.trials)
+        enough = _SUCCESSES_PER_TRIAL * self.least_trials
+        may_retry = 8 * self.trials * records.shape[1] <= _MOST_NUMBERS
+        well_seen = np.flatnonzero(successes >= (enough if may_retry else 3))
+        hits = forest.tallies.arrivals[-1]
+        if not len(well_seen) and hits < enough and may_retry:
+            return replace(self, repeats=8 * self.repeats)
+        pilot = self._with_stage(pilot, forest)
+        if not len(well_seen):
+            return self._finish(pilot, "stalled")
+        rare_enough = well_seen[chances[well_seen] <= _PASSING]
+        top = rare_enough[0] if len(rare_enough) else well_seen[-1]
+        pilot = _with_knots(pilot, levels[: top + 1], chances[: top + 1])
+        if -pilot.values[-1] <= pilot.log_hit + 0.1:
+            return self._finish(pilot, None)
+        if pilot.values[-1] > min(self.deepest, 8 - math.log(SMALLEST_PROBABILITY)):
+            return self._finish(pilot, "too_rare")
+        if len(pilot.stage_steps) > _MOST_STAGES:
+            return self._finish(pilot, "stalled")
+        return self._from_level(lab, pilot, records, levels[top], chances[top])
+
+    def _from_level(self, lab: Lab, pilot: Pilot, records: Floats, level: float, chance: float) -> "Climb":
+        """The next stage, which starts where this one's trials first passed the level."""
+        entrances = records[(records[:, rows.CHILD_MARK] < level) & (records[:, rows.IMPORTANCE] >= level)]
+        steps = float(entrances[:, rows.AGE].mean())
+        pilot = replace(
+            pilot,
+            hardest=min(pilot.hardest, chance),
+            climbing_steps=[*pilot.climbing_steps, steps / max(0.5, -math.log(chance))],
+        )
+        if steps < 3 * pilot.course.stride:  # the way up is too quick for so few looks
+            pilot = replace(pilot, course=pilot.course.but(stride=max(1, pilot.course.stride // 2)))
+        entrances = lab.rng.permutation(entrances)[: 4 * TRIALS]
+        passed_through = [*self.passed_through, entrances[:16]]
+        passed_through = passed_through[::2] if len(passed_through) > 32 else passed_through
+        return replace(self, pilot=pilot, entrances=entrances, repeats=1, passed_through=passed_through)
+
+    def _with_stage(self, pilot: Pilot, forest: Forest) -> Pilot:
+        """With this stage's length, and its estimate if that is the highest so far."""
+        cuts, patience = forest.count(driver.CUTS), pilot.course.patience
+        ended_steps = forest.count(driver.STEPS) - (cuts * patience if cuts else 0)
+        mean_steps = max(1.0, ended_steps / max(1, self.trials - cuts))
+        course = pilot.course if cuts else pilot.course.but(patience=max(patience, 300 * mean_steps))
+        pilot = replace(
+            pilot, course=course, stage_steps=[*pilot.stage_steps, mean_steps], cuts=pilot.cuts + cuts
+        )
+        hit_weight, hits = forest.tallies.flux[0, -1] / rows.UNIT, forest.tallies.arrivals[-1]
+        if not hit_weight > 0 or not forest.roots.score.any():
+            return pilot
+        # A lucky hit or two must not end the climb, so few hits count for less.
+        log_hit = math.log(hit_weight / self.trials) - pilot.values[-1] - 3 / hits**2
+        if log_hit <= pilot.log_hit:
+            return pilot
+        visits = forest.roots.score[forest.roots.score > 0] / hit_weight * hits / rows.UNIT
+        return replace(
+            pilot,
+            log_hit=log_hit,
+            estimate=math.exp(log_hit) * pilot.frequency * float(visits.mean()),
+            visit=float(np.square(visits).sum() / visits.sum()),
+            visit_error=float(visits.std() / visits.mean()),
+        )
+
+    def _finish(self, pilot: Pilot, obstacle: Obstacle | None) -> "Pilot | Pace":
+        pilot = _concluded(pilot, obstacle)
+        if not (self.paces and pilot.ramp):
+            return pilot
+        return Pace(pilot=pilot, entries=np.concatenate([*self.passed_through, self.entrances[:16]]))
+
+    def salvage(self, lab: Lab) -> Pilot:
+        return _concluded(self.pilot, "out_of_steps")
+
+
+def _concluded(pilot: Pilot, obstacle: Obstacle | None) -> Pilot:
+    """With its ramp if it has reached the event, whatever stopped it after that."""
+    if pilot.log_hit == -math.inf:
+        return replace(pilot, obstacle=obstacle)
+    patience = pilot.course.patience + (0 if pilot.cuts else 1000 * sum(pilot.stage_steps))
+    ramp = Ramp(np.array(pilot.knots), np.array(pilot.values)).capped(-pilot.log_hit)
+    return replace(pilot, course=pilot.course.but(patience=patience), ramp=ramp)
+
+
+def _with_knots(pilot: Pilot, levels: Floats, chances: Floats) -> Pilot:
+    """Up to the last of these levels. Two knots on the way give the ramp its shape in between."""
+    thirds = chances[-1] ** np.array([1 / 3, 2 / 3])
+    knots = np.unique([*np.searchsorted(-chances[:-1], -thirds), len(levels) - 1])
+    values = pilot.values[-1] - np.log(np.minimum(chances[knots], 1)) + 1e-6 * (1 + np.arange(len(knots)))
+    return replace(pilot, knots=pilot.knots + levels[knots].tolist(), values=pilot.values + values.tolist())
+
+
+def _passages(records: Floats, above: float, trials: int) -> tuple[Floats, Floats, Floats]:
+    """The heights seen above a level, the chance of reaching each, and how many trials did."""
+    weights = np.exp(records[:, rows.LOG_WEIGHT])
+    levels = np.unique(records[records[:, rows.IMPORTANCE] > above, rows.IMPORTANCE])
+
+    def from_the_top(heights: Floats) -> Floats:  # so that a tiny weight is not lost beside a large one
+        order = np.argsort(-heights, kind="stable")
+        reached = np.searchsorted(-heights[order], -levels, side="right")
+        return np.array([np.append(0, np.cumsum(weights[order]))[reached], reached])
+
+    weight, count = from_the_top(records[:, rows.IMPORTANCE]) - from_the_top(records[:, rows.CHILD_MARK])
+    chances = np.minimum.accumulate(np.maximum(weight / trials, 1e-300))
+    return levels, chances, count

@@ -1,0 +1,1 @@
+"""The result and the diagnostics of an estimation, however far it got."""

@@ -1,0 +1,122 @@
+"""The result of an estimation: the estimate, its interval, and the verdict on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from rms_engine.checks.doubt import Doubt
+from rms_engine.checks.evidence import Evidence
+from rms_engine.checks.examination import examine
+from rms_engine.checks.interval import Uncertainty, interval
+from rms_engine.estimators.design.blueprint import Design
+from rms_engine.estimators.design.ledger import Ledger
+from rms_engine.estimators.pilot.findings import SMALLEST_PROBABILITY
+from rms_engine.estimators.production import Production
+from rms_engine.estimators.replicas.summary import summarise
+from rms_engine.estimators.replicas.tally import Tally
+from rms_engine.estimators.report.choices import resolved_method
+from rms_engine.estimators.report.diagnostics import diagnostics_of
+from rms_engine.walkers.simulator import Simulator
+
+_ENDED_EARLY = Doubt(
+    "ended_in_pilot",
+    "The job ended before any replica had finished, so there is at most a pilot's rough figure."
+    " Allow more steps or time.",
+)
+_TOO_SMALL = Doubt(
+    "below_smallest_probability",
+    f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated."
+    " Ask about a nearer event.",
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    estimate: float
+    relative_error: float | None
+    uncertainty: Uncertainty
+    doubts: list[Doubt]
+    method: dict[str, Any]
+    diagnostics: dict[str, Any]
+
+    def result(self, confidence: float) -> dict[str, Any]:
+        return {
+            "estimate": self.estimate,
+            "relative_error": self.relative_error,
+            "interval": list(interval(self.estimate, self.uncertainty, confidence)),
+            "confidence": confidence,
+            "verdict": "bound_only" if not self.estimate else "doubtful" if self.doubts else "trusted",
+            "warnings": [{"code": doubt.code, "message": doubt.message} for doubt in self.doubts],
+            "method": self.method,
+        }
+
+
+def from_design(ledger: Ledger) -> Findings:
+    return _rough(ledger.simulator, ledger.rough, ledger.doubts, ledger.diagnostics)
+
+
+def _rough(
+    simulator: Simulator, rough: tuple[float, float] | None, doubts: list[Doubt], diagnostics: dict[str, Any]
+) -> Findings:
+    estimate, error = rough if rough and rough[0] >= SMALLEST_PROBABILITY else (0.0, None)
+    uncertainty, method = Uncertainty(error, degrees_of_freedom=3.0), {"type": simulator.job.method.kind}
+    diagnostics = {**diagnostics, "interval": vars(uncertainty)}
+    return Findings(min(estimate, 1.0), error, uncertainty, [*doubts, _ENDED_EARLY], method, diagnostics)
+
+
+def from_production(simulator: Simulator, production: Production, steps: int) -> Findings:
+    design, tally = production.design, production.tally
+    if tally is None:
+        return _rough(simulator, design.rough, design.doubts, design.diagnostics)
+    summary = summarise(tally)
+    estimate, error = min(summary.estimate, 1.0), summary.relative_error
+    cautious_error = summary.cautious_error if math.isfinite(summary.cautious_error) else None
+    trials = _independent_trials(design, tally)
+    uncertainty = Uncertainty(cautious_error, summary.degrees_of_freedom, summary.skewness, trials)
+    if estimate >= SMALLEST_PROBABILITY:
+        doubts = examine(Evidence(simulator.job, design, tally, summary, production.order))
+        if error is None:
+            error = 1.0
+    else:
+        too_small = [_TOO_SMALL] if tally.counts.hits or design.obstacle == "too_rare" else []
+        doubts = [*design.doubts, *too_small, _never_reached(simulator, design, trials)]
+        estimate, error = 0.0, None
+    measured = diagnostics_of(simulator, production, summary, steps)
+    diagnostics = {**design.diagnostics, **measured, "interval": vars(uncertainty)}
+    return Findings(
+        estimate, error, uncertainty, doubts, resolved_method(simulator, design, tally), diagnostics
+    )
+
+
+def _independent_trials(design: Design, tally: Tally) -> float:
+    """How many independent chances the model's own law had of showing the event."""
+    sampling, counts = design.course.sampling, tally.counts
+    if sampling.tilted or sampling.parameters or sampling.steered or design.doubts or counts.cuts:
+        return 0.0
+    if not counts.walk_steps:
+        return counts.roots
+    stretches = (counts.walk_steps - counts.burn_in_steps) / (2 * design.memory)
+    return min(stretches, counts.roots) if counts.roots else stretches
+
+
+def _never_reached(simulator: Simulator, design: Design, trials: float) -> Doubt:
+    if not trials:
+        bound = "No bound below 1 can be defended from these paths."
+    elif simulator.is_steady:
+        bound = (
+            f"The upper bound takes the run as {trials:,.0f} independent looks at the model, which assumes that it"
+            f" forgets its past within {2 * design.memory:,} steps, in the event as elsewhere."
+        )
+    else:
+        bound = f"The upper bound is that for no success in {trials:,.0f} independent paths, and assumes nothing more."
+    climbed = ""
+    if design.pilot and len(design.pilot.values) > 1:
+        climbed = (
+            f" Splitting got as far as an importance of {design.pilot.knots[-1]:.6g}, with a probability near"
+            f" 1e{-design.pilot.values[-1] / math.log(10):.0f}."
+        )
+    return Doubt(
+        "event_never_reached",
+        f"No replica reached the event.{climbed} {bound} Check that the model can reach it. If it can, allow more"
+        " steps or time, or give a method.importance that rises in small steps toward it.",
+    )
