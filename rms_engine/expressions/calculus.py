@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
-from rms_engine.expressions.tree import Apply, Node, Number, Term, apply, as_node, walk
+from rms_engine.expressions.tree import Apply, Node, Noise, Number, Term, Variable, apply, as_node, walk
 
 ZERO = Number(0.0)
 ONE = Number(1.0)
@@ -95,6 +95,23 @@ def lookup(conditions: Iterable[Node], values: Iterable[Node]) -> Node:
     for condition, value in zip(conditions, later, strict=True):
         found = where(condition, value, found)
     return found
+
+
+def degree(expression: Node) -> float:
+    """As a polynomial in the variables and the noise, and infinite if it is none."""
+    degrees: dict[Node, float] = {}
+    for node in walk([expression]):
+        if not isinstance(node, Apply):
+            degrees[node] = isinstance(node, Variable | Noise)
+            continue
+        inner = [degrees[argument] for argument in node.arguments]
+        if node.operation in ("add", "sub", "neg") or not any(inner):
+            degrees[node] = max(inner)
+        elif node.operation == "mul" or (node.operation == "div" and not inner[1]):
+            degrees[node] = sum(inner)
+        else:
+            degrees[node] = math.inf
+    return degrees[expression]
 
 
 def gradient(seeds: Iterable[tuple[Node, Node]], kind: type[Leaf]) -> Mapping[Leaf, Node]:

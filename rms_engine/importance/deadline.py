@@ -14,10 +14,11 @@ from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation
 from rms_engine.expressions.calculus import absolute, lookup, total, where
 from rms_engine.expressions.tree import Node, Time, apply
-from rms_engine.importance.forecast import features_of
+from rms_engine.importance.directions import Aim
 from rms_engine.importance.function import Scored
-from rms_engine.importance.outline import Scores
+from rms_engine.importance.outline import Scores, closeness
 from rms_engine.importance.regression import Standardised, can_be_regressed
+from rms_engine.importance.terms import Terms
 from rms_engine.native.program import Tunable, Uniform
 from rms_engine.walkers import driver, rows
 from rms_engine.walkers.course import Course, Kernels
@@ -26,7 +27,7 @@ from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.simulator import Simulator
 
 MOST_VARIABLES = 24
-_SCOUTS = 16
+_FIRST_PATHS = 16
 _MOST_PATHS, _FEWEST_PATHS = 1000, 200
 _KNOT_RATIO = 1.7
 _MOST_KNOTS = 20
@@ -49,6 +50,11 @@ class DeadlineForecast(Scored):
     means: Floats
     variances: Floats
     leaps: Floats
+    terms: Terms
+
+    def tree(self, simulator: Simulator) -> Node:
+        scores = self.scores(simulator)
+        return closeness(next(iter(scores[0])) if self.terms.aim else simulator.outline, scores)
 
     def scores(self, simulator: Simulator) -> Scores:
         left = Tunable(float(self.knots[-1])) - Time()
@@ -60,26 +66,28 @@ class DeadlineForecast(Scored):
             value, slope = (lookup(segments, map(Tunable, column)) for column in (values[:-1], slopes))
             return value + slope * into_segment
 
-        features: list[Node | float] = [*features_of(simulator), 1.0]
+        features: list[Node | float] = [*self.terms.features(simulator), 1.0]
         z_scores = []
         for means, variances, leap in zip(self.means, self.variances, self.leaps, strict=True):
             mean = total(
                 at_this_time(column) * feature for column, feature in zip(means.T, features, strict=True)
             )
             z_scores.append(mean / apply("sqrt", at_this_time(variances) + absolute(mean) * Tunable(leap)))
-        scores = [dict(zip(simulator.comparisons, z_scores, strict=True))]
+        parts = self.terms.parts(simulator)
+        scores = [dict(zip(parts, z_scores, strict=True))]
         if simulator.job.query.kind == "hitting":  # which may also come long before the deadline
-            spreads = zip(simulator.comparisons, np.sqrt(self.variances[:, -1]), strict=True)
-            scores.append({part: part.margin * Tunable(1 / spread) for part, spread in spreads})
+            spreads = zip(parts, self.terms.margins(simulator), np.sqrt(self.variances[:, -1]), strict=True)
+            scores.append({part: margin * Tunable(1 / spread) for part, margin, spread in spreads})
         return scores
 
 
 @stored
 @dataclass(kw_only=True)
 class LearnDeadlineForecast(Simulation):
-    """A few scouts first find how many steps a path has. Paths are then noted more often as the deadline nears."""
+    """A few paths first show how many steps one has. The rest are then noted more often as the deadline nears."""
 
     steps: float
+    aim: Aim | None = None
     path_steps: float | None = None
 
     def kernels(self, lab: Lab) -> Kernels:
@@ -89,31 +97,31 @@ class LearnDeadlineForecast(Simulation):
         return Kernels(lab.simulator, Course(), {rows.note: where(rows.is_alive, is_noted, 1)})
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
-        paths = _SCOUTS
+        paths = _FIRST_PATHS
         if self.path_steps:
             paths = int(np.clip(self.steps / self.path_steps, _FEWEST_PATHS, _MOST_PATHS))
         return Forest.plant_at(kernels, lab.simulator.start[None], paths)
 
     def harvest(self, lab: Lab, forest: Forest) -> "DeadlineForecast | LearnDeadlineForecast | None":
         if self.path_steps is None:
-            return replace(self, path_steps=max(1.0, forest.count(driver.STEPS) / _SCOUTS))
+            return replace(self, path_steps=max(1.0, forest.count(driver.STEPS) / _FIRST_PATHS))
         simulator = lab.simulator
         starts = forest.starts
         starts[:, rows.ROOT] = np.arange(len(starts))
         entries = np.concatenate([starts, forest.journal])
-        features = features_of(simulator)
-        values = simulator.evaluate([*features, *simulator.margins], entries)
+        root, is_end = entries[:, rows.ROOT].astype(np.int64), entries[:, rows.STATUS] != rows.ALIVE
+        terms = Terms(self.aim).straightened(simulator, entries, is_end)
+        features, margins = terms.features(simulator), terms.margins(simulator)
+        values = simulator.evaluate([*features, *margins], entries)
         if not can_be_regressed(values):
             return None
-        root, is_end = entries[:, rows.ROOT].astype(np.int64), entries[:, rows.STATUS] != rows.ALIVE
-        outcomes = np.zeros((len(starts), len(simulator.comparisons)))
+        outcomes = np.zeros((len(starts), len(margins)))
         outcomes[root[is_end]] = values[is_end, len(features) :]
         deadline = (simulator.dynamics.horizon or 1.0) * simulator.dynamics.tick
         left = deadline - entries[~is_end, rows.CLOCK] * simulator.dynamics.tick
         lab.work += 3.0 * len(left) * _MOST_KNOTS * len(features)
-        return _regress(
-            self._knots(deadline), left, values[~is_end, : len(features)], outcomes[root[~is_end]]
-        )
+        inputs, later = values[~is_end, : len(features)], outcomes[root[~is_end]]
+        return _regress(terms, self._knots(deadline), left, inputs, later)
 
     def _knots(self, deadline: float) -> Floats:
         steps = max(2.0, self.path_steps or 0.0)
@@ -121,7 +129,9 @@ class LearnDeadlineForecast(Simulation):
         return np.append(0.0, np.geomspace(deadline / steps, deadline, count))
 
 
-def _regress(knots: Floats, left: Floats, features: Floats, outcomes: Floats) -> DeadlineForecast | None:
+def _regress(
+    terms: Terms, knots: Floats, left: Floats, features: Floats, outcomes: Floats
+) -> DeadlineForecast | None:
     standardised = Standardised(features)
     inputs = standardised.inputs
     width, usual = inputs.shape[1], outcomes.mean(axis=0)
@@ -148,4 +158,6 @@ def _regress(knots: Floats, left: Floats, features: Floats, outcomes: Floats) ->
     standard = squares / (hats.T @ variances)
     leaps = np.maximum((errors * standard).sum(axis=0) / standard.sum(axis=0) / 3, 0)
     fit[:, -1] += usual
-    return DeadlineForecast(knots, standardised.in_own_units(fit.transpose(2, 0, 1)), variances.T, leaps)
+    return DeadlineForecast(
+        knots, standardised.in_own_units(fit.transpose(2, 0, 1)), variances.T, leaps, terms
+    )

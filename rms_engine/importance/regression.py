@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from rms_engine.arrays import Floats
+from rms_engine.expressions.calculus import at_least, log
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Tunable
 
+_SKEWED = 0.6
 _LARGEST = 1e100  # whose square still fits a double
 
 
@@ -33,3 +35,20 @@ class Standardised:
         """From weights on the inputs, along the last axis, to lines for `affine`."""
         slopes = lines[..., :-1] / self._scale
         return np.concatenate([slopes, (lines[..., -1] - slopes @ self._centre)[..., None]], axis=-1)
+
+
+def is_lognormal(values: Floats, outcomes: Floats) -> bool:
+    """Whether a quantity keeps its sign, and its `outcomes` are far less skewed as logarithms."""
+    if not (values * np.sign(values[0]) > 0).all():
+        return False
+    plain, logged = (abs(_skewness(each)) for each in (outcomes, np.log(np.abs(outcomes))))
+    return plain > max(_SKEWED, 3 * logged)
+
+
+def _skewness(values: Floats) -> float:
+    return float(np.power((values - values.mean()) / (values.std() or 1.0), 3).mean())
+
+
+def signed_log(quantity: Node, sign: float) -> Node:
+    """It rises with a quantity that keeps this sign. A sign of 0 leaves the quantity as it is."""
+    return log(at_least(quantity * sign, 1e-300)) * sign if sign else quantity

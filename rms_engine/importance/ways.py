@@ -1,9 +1,10 @@
 """An event with several ways in, such as `x >= u or x <= -u`.
 
-No common scale puts the parts in the right order, when one has a Gaussian tail and another an exponential one.
-So each part gets a pilot of its own, and the importance is the log probability of the most promising.
+No common scale puts the ways in the right order, when one has a Gaussian tail and another an exponential one.
+So each gets a pilot of its own, and the importance is the log probability of the most promising.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
@@ -15,45 +16,54 @@ from rms_engine.importance.ramp import Ramp
 from rms_engine.native.program import Tunable
 from rms_engine.walkers.simulator import Simulator
 
-_MOST_WAYS = 12
+_MOST_PARTS = 12
 _DEPTH = 5.0
 
 
-def ways_in(simulator: Simulator) -> list[Outline]:
-    outline = simulator.outline
-    has_ways = isinstance(outline, Junction) and not outline.needs_all and len(outline.parts) <= _MOST_WAYS
-    return list(outline.parts) if has_ways and isinstance(outline, Junction) else []
+def parts_of(simulator: Simulator) -> Sequence[Outline]:
+    """Of an event that is an `or`."""
+    match simulator.outline:
+        case Junction(needs_all=False, parts=parts) if len(parts) <= _MOST_PARTS:
+            return parts
+    return []
 
 
 @stored
 @dataclass(frozen=True)
-class OneWay(Importance):
-    name = "one way"
+class OnePart(Importance):
+    name = "one part"
     scored: Scored
-    way: int
+    part: int
 
     def tree(self, simulator: Simulator) -> Node:
-        return closeness(ways_in(simulator)[self.way], self.scored.scores(simulator))
+        return closeness(parts_of(simulator)[self.part], self.scored.scores(simulator))
+
+
+@stored
+@dataclass(frozen=True)
+class Way:
+    """A root comes into the event this way with a probability of e^−`height`."""
+
+    importance: Importance
+    ramp: Ramp
+    height: float
+
+    def log_chance(self, simulator: Simulator) -> Node:
+        # Continued at both ends, so that no two states tie where a recurrence set or a level might lie.
+        ramp = self.ramp.deepened(_DEPTH).extended()
+        return ramp.tree(self.importance.tree(simulator)) - Tunable(self.height)
 
 
 @stored
 @dataclass(frozen=True)
 class Ways(Importance):
-    scored: Scored
-    ways: list[int]
-    ramps: list[Ramp]
-
     is_log_scaled = True
+    label: str
+    ways: list[Way]
 
     @property
     def name(self) -> str:
-        return self.scored.name
+        return self.label
 
     def tree(self, simulator: Simulator) -> Node:
-        scores, parts = self.scored.scores(simulator), ways_in(simulator)
-        # Continued at both ends, so that no two states tie where a recurrence set or a level might lie.
-        values = (
-            ramp.deepened(_DEPTH).extended().tree(closeness(parts[way], scores)) - Tunable(ramp.height)
-            for way, ramp in zip(self.ways, self.ramps, strict=True)
-        )
-        return combine(at_least, values, ZERO)
+        return combine(at_least, (way.log_chance(simulator) for way in self.ways), ZERO)

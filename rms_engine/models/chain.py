@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
-from rms_engine.expressions.calculus import ZERO, all_of, gradient, total
+from rms_engine.expressions.calculus import ZERO, all_of, degree, gradient, total
 from rms_engine.expressions.tree import Node, Noise, names_in, substitute
 from rms_engine.models.dynamics import Dynamics, Requirement, Sampling, Step, Tilt, retuned, verbatim
 from rms_engine.models.guide import Guide
@@ -23,6 +23,12 @@ class Chain(Dynamics):
         ]
         self.steered_noises = len(self._steered)
         self.has_branches = bool(model.noise)
+
+    @property
+    def is_gaussian(self) -> bool:
+        laws = self._model.noise.values()
+        is_normal = all(law.name == "normal" and not any(map(degree, law.arguments)) for law in laws)
+        return is_normal and all(degree(update) <= 1 for update in self._model.update.values())
 
     def step(self, sampling: Sampling, tilt: Tilt) -> Step:
         variates = Variates(sampling, self.spare_row, noises=max(1, len(self._model.noise)))

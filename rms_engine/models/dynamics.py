@@ -91,6 +91,11 @@ class Dynamics(ABC):
         deadline = self.job.query.horizon
         return None if deadline is None else float(math.floor(deadline / self.tick * (1 + 1e-12) + 1e-9))
 
+    @property
+    def is_gaussian(self) -> bool:
+        """Then there is one likeliest path to any threshold on a sum of the variables."""
+        return False
+
     def spare_row(self, index: int) -> Row:
         return Row(rows.STATE + len(self.variables) + index)
 

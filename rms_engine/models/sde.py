@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
-from rms_engine.expressions.calculus import ZERO, absolute, any_of, equal, log, total, where
+from rms_engine.expressions.calculus import ZERO, absolute, any_of, degree, equal, log, total, where
 from rms_engine.expressions.tree import Node, Variable
 from rms_engine.models.dynamics import Dynamics, Sampling, Step, Tilt, retuned
 from rms_engine.models.guide import Guide
@@ -40,6 +40,10 @@ class Sde(Dynamics):
         for variable, entries in self._model.diffusion.items():
             terms |= {(variable, process): entry * root for process, entry in entries.items()}
         return terms
+
+    @property
+    def is_gaussian(self) -> bool:
+        return all(degree(term) <= (source == _DRIFT) for (_, source), term in self._terms.items())
 
     def _terms_under(self, tilt: Tilt) -> dict[str, dict[str, Node]]:
         by_variable: dict[str, dict[str, Node]] = {}

@@ -8,12 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from rms_engine.checks.doubt import Doubt
 from rms_engine.estimators.bulk.description import Bulk
 from rms_engine.estimators.design.ledger import Ledger, Script
 from rms_engine.estimators.design.piloting import Piloting
+from rms_engine.estimators.design.scouting import Scouting
 from rms_engine.estimators.design.standings import Standings
 from rms_engine.estimators.design.trials import Trial, corrected, try_out
 from rms_engine.estimators.pilot.findings import Pilot
+from rms_engine.estimators.pilot.scout import FindHidden, Route
 from rms_engine.estimators.replicas.order import Keeps
 from rms_engine.estimators.replicas.samples import Samples
 from rms_engine.estimators.task import Task
@@ -22,18 +25,27 @@ from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
 from rms_engine.importance.fitted import FIT_WORK, Fit
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Importance, UsersImportance
+from rms_engine.importance.ways import Way, Ways
 from rms_engine.schemes.window import Window
 from rms_engine.spec.job import Method
 from rms_engine.walkers.course import Course
 
 _PAYBACK = 4
 _CORRECTIONS = 3
+_RARE_HEIGHT = 3.0
 _MISSED_HEIGHT = 2.0
 _FITTING_ROUNDS = 4
 _LONGEST_CLIMB_WORK = 3e10
 _FEWEST_STEPS = 1.5e5  # for a trial: fewer would save no time that anyone could notice
 _TOO_EASY = 2e-5  # probability × squared error, above which plain paths would soon be enough
 _DEADLINE_FORECAST_STEPS = 2e6
+
+
+_UNFOLLOWED_WAY = Doubt(
+    "other_way_in",
+    "A scout found a way into the event that the importance does not lead to, and no pilot could follow it. Allow"
+    " more steps or time, or ask about each way in by itself.",
+)
 
 
 class Competition:
@@ -57,6 +69,7 @@ class Competition:
         self._standings = Standings()
         self._climb_steps = 0  # of the first pilot to reach the event
         self._entry_work = 0.0  # of the latest candidate
+        self._covering: list[Trial] = []  # known to miss no route
         self.basic_pilot: Pilot | None = None
 
     def run(self) -> Script[Trial | None]:
@@ -79,10 +92,37 @@ class Competition:
             yield from self._enter(basic)
         if not standings.trials:
             return None
+        routes = yield from self._scout()
+        yield from self._cover(routes)
         for _ in range(_FITTING_ROUNDS):
             if not (yield from self._enter_fitted()):
                 break
+        yield from self._cover(routes)
         return standings.best
+
+    def _scout(self) -> Script[list[Route]]:
+        height = _usual_way(self._standings.best).height
+        if not (self._learns and height > _RARE_HEIGHT):
+            return []
+        scouting = Scouting(self._piloting, height, max(10 * self._climb_steps, _FEWEST_STEPS))
+        return (yield from scouting.routes())
+
+    def _cover(self, routes: list[Route]) -> Script[None]:
+        """Candidates that would miss a route are out, however well they did. The best comes back with it added."""
+        ledger, standings = self._ledger, self._standings
+        ranked = [each for each in sorted(standings.trials, key=standings.cost) if each not in self._covering]
+        if not routes or not ranked or ranked[0] is not standings.best:
+            return
+        hidden = yield from ledger.run("pilot", [FindHidden(_usual_way(trial), routes) for trial in ranked])
+        if hidden[0]:
+            usual, before = _usual_way(ranked[0]), len(standings.trials)
+            ways = Ways(f"{usual.importance.name} and scouted", [usual, *hidden[0]])
+            yield from self._enter(ways, is_needed=True)
+            if len(standings.trials) == before:
+                ledger.doubts.append(_UNFOLLOWED_WAY)
+                return
+            standings.dismiss([trial for trial, ways in zip(ranked, hidden, strict=True) if ways])
+        self._covering = list(standings.trials)
 
     def _may_forecast(self) -> bool:
         if not self._learns or len(self._simulator.comparisons) > MOST_COMPARISONS:
@@ -99,7 +139,7 @@ class Competition:
     def _may_fit(self, pilot: Pilot) -> bool:
         """With one variable and no deadline, there is no other order to put states in."""
         dimensions = len(self._simulator.relevant) + bool(self._simulator.job.query.horizon)
-        is_rare = pilot.ramp is not None and pilot.ramp.height > 3
+        is_rare = pilot.ramp is not None and pilot.ramp.height > _RARE_HEIGHT
         return self._learns and not self._is_aside and dimensions > 1 and is_rare
 
     def _is_worth(self, name: str, learning_work: float = 0.0) -> bool:
@@ -143,10 +183,12 @@ class Competition:
             yield from self._enter(fitted, ledger.steps - before)
         return standings.cost(standings.best) < standings.cost(best) / 1.5 or best.effective_roots < 40
 
-    def _enter(self, importance: Importance, learning_steps: int = 0) -> Script[Pilot]:
+    def _enter(
+        self, importance: Importance, learning_steps: int = 0, is_needed: bool = False
+    ) -> Script[Pilot]:
         ledger, standings = self._ledger, self._standings
         steps, work, limit = ledger.steps, ledger.work, self._longest_climb
-        if standings.trials:
+        if standings.trials and not is_needed:
             limit = min(limit, max(3 * self._climb_steps, 0.02 * self._steps_to_finish(), _FEWEST_STEPS))
         pilot = yield from self._piloting.run(importance, limit)
         climb_steps = ledger.steps - steps
@@ -183,6 +225,12 @@ class Competition:
                 if again := (yield from try_out(ledger, bulk, pilot, [course], allowance, keeps)):
                     trials[index] = again[0]
         return trials
+
+
+def _usual_way(trial: Trial) -> Way:
+    course = corrected(trial)
+    assert isinstance(course.scheme, Window) and course.importance is not None
+    return Way(course.importance, course.scheme.ramp.from_root(), course.scheme.ramp.height)
 
 
 def _height(course: Course) -> float:

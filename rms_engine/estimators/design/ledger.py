@@ -56,6 +56,8 @@ class Ledger:
         self, stage: str, tasks: Sequence[Task], share: float = 0.4, steps: float = math.inf
     ) -> Script[list[Any]]:
         """Each task may take `steps`, and all of them together a `share` of what the design has left."""
+        if not tasks:
+            return []
         limit = min(steps, share * self.steps_left / len(tasks), NO_LIMIT // 2)
         return (yield Wave(stage, tasks, [int(limit)] * len(tasks)))
 

@@ -13,7 +13,7 @@ from rms_engine.estimators.pilot.cycles import FindCycles
 from rms_engine.estimators.pilot.findings import Pilot
 from rms_engine.estimators.task import Task
 from rms_engine.importance.function import Importance, Scored
-from rms_engine.importance.ways import OneWay, Ways, ways_in
+from rms_engine.importance.ways import OnePart, Way, Ways, parts_of
 from rms_engine.schemes.window import STEERED_FLOOR, Window
 from rms_engine.spec.job import JumpModel, Method
 from rms_engine.walkers.course import Course
@@ -23,7 +23,7 @@ _BAND = 1.5  # in V
 _MOST_BANDS = 60
 _TRANSIENT_PATIENCE = 1e6
 _BELIEVED_DEPTH = 5.0  # how far below a root's value a learned importance is still believed
-_NEGLIGIBLE_WAY = 9.0  # e-folds rarer than the event
+_NEGLIGIBLE_PART = 9.0  # e-folds rarer than the event
 _NOTED_NUMBERS = 2**15  # of each path, in finding the cycles
 
 
@@ -43,52 +43,53 @@ class Piloting:
     method: Method
     boost_every: float | None = None
 
-    def first_task(
-        self, importance: Importance, paces: bool = False, climbs: bool = True, deepest: float = math.inf
-    ) -> Task:
+    def first_task(self, importance: Importance, paces: bool = False, deepest: float = math.inf) -> Task:
         """Unless the pilot `paces`, the importance is looked at after every step."""
-        simulator, bulk = self.ledger.simulator, self.bulk
-        course = Course(importance=importance, patience=patience(self.ledger, bulk))
-        course = boosted(course, bulk, self.boost_every) if self.boost_every else course
         trials = FEW_TRIALS if self.ledger.is_short_of_steps else TRIALS
-        entrances = simulator.entries(bulk.pool[:1])
-        climb = Climb(
-            pilot=Pilot(course), entrances=entrances, paces=paces, least_trials=trials, deepest=deepest
+        pilot, start = Pilot(self.unsplit(importance)), self.ledger.simulator.entries(self.bulk.pool[:1])
+        climb = Climb(pilot=pilot, entrances=start, paces=paces, least_trials=trials, deepest=deepest)
+        return self.from_roots(climb)
+
+    def cycles_task(self, importance: Importance, stride: int = 1, then: Climb | None = None) -> Task:
+        course, numbers = (
+            self.unsplit(importance).but(stride=stride),
+            STATE + len(self.ledger.simulator.start),
         )
-        if not simulator.is_steady:
+        looks = int(np.clip(3 * self.bulk.memory // stride, 64, _NOTED_NUMBERS // numbers))
+        return FindCycles(course=course, states=self.bulk.pool, looks=looks, then=then)
+
+    def from_roots(self, climb: Climb) -> Task:
+        importance = climb.pilot.course.importance
+        if not (self.ledger.simulator.is_steady and importance):
             return climb
-        course = course.but(stride=int(np.clip(bulk.memory // 40, 1, 8)) if paces else 1)
-        looks = int(
-            np.clip(3 * bulk.memory // course.stride, 64, _NOTED_NUMBERS // (STATE + len(simulator.start)))
-        )
-        return FindCycles(course=course, states=bulk.pool, looks=looks, then=climb if climbs else None)
+        stride = int(np.clip(self.bulk.memory // 40, 1, 8)) if climb.paces else 1
+        return self.cycles_task(importance, stride, climb)
+
+    def unsplit(self, importance: Importance) -> Course:
+        course = Course(importance=importance, patience=patience(self.ledger, self.bulk))
+        return boosted(course, self.bulk, self.boost_every) if self.boost_every else course
 
     def run(self, importance: Importance, steps: float) -> Script[Pilot]:
+        ledger, method = self.ledger, self.method
         # The user's levels and recurrence set are looked at in every step, as they would expect.
-        paces = (
-            self.method.scheme == "window" and self.method.recurrence is None and self.method.levels is None
-        )
-        pilot: Pilot = (
-            yield from self.ledger.run("pilot", [self.first_task(importance, paces)], 0.5, steps)
-        )[0]
-        ways = range(len(ways_in(self.ledger.simulator)))
-        is_automatic = (
-            isinstance(importance, Scored) and self.method.importance == "auto" and self.method.levels is None
-        )
-        if not (ways and is_automatic and pilot.ramp and pilot.ramp.height > _BAND):
+        paces = method.scheme == "window" and method.recurrence is None and method.levels is None
+        pilot: Pilot = yield from ledger.run_one("pilot", self.first_task(importance, paces), 0.5, steps)
+        is_automatic = method.importance == "auto" and method.levels is None
+        if not (is_automatic and isinstance(importance, Scored) and pilot.ramp and pilot.ramp.height > _BAND):
             return pilot
-        assert isinstance(importance, Scored)
-        deepest = pilot.ramp.height + _NEGLIGIBLE_WAY
-        tasks = [self.first_task(OneWay(importance, way), deepest=deepest) for way in ways]
-        pilots: list[Pilot] = yield from self.ledger.run("pilot", tasks, 0.5, 2 * steps)
-        ramps = {way: each.ramp for way, each in enumerate(pilots) if each.ramp and each.ramp.height > 0}
-        if not ramps:
+        ways = yield from self._ways_by_part(importance, pilot.ramp.height + _NEGLIGIBLE_PART, 2 * steps)
+        if not ways:
             return pilot
-        joined = Ways(importance, list(ramps), list(ramps.values()))
-        better: Pilot = (
-            yield from self.ledger.run("pilot", [self.first_task(joined, paces)], 0.5, 2 * steps)
-        )[0]
+        task = self.first_task(Ways(importance.name, ways), paces)
+        better: Pilot = yield from ledger.run_one("pilot", task, 0.5, 2 * steps)
         return better if better.ramp else pilot
+
+    def _ways_by_part(self, importance: Scored, deepest: float, steps: float) -> Script[list[Way]]:
+        parts = [OnePart(importance, part) for part in range(len(parts_of(self.ledger.simulator)))]
+        tasks = [self.first_task(part, deepest=deepest) for part in parts]
+        pilots: list[Pilot] = yield from self.ledger.run("pilot", tasks, 0.5, steps)
+        ramps = zip(parts, (pilot.ramp for pilot in pilots), strict=True)
+        return [Way(part, ramp, ramp.height) for part, ramp in ramps if ramp and ramp.height > 0]
 
     def courses(self, pilot: Pilot) -> list[Course]:
         """The window on a pilot's ramp, and then the same steered, if the model and the method allow it."""
@@ -102,11 +103,11 @@ class Piloting:
         if self.method.levels is None:
             # On the pilot's own knots, which for a whole-numbered importance are values that it takes.
             bands = np.unique(ramp.knots[np.searchsorted(ramp.knots, bands).clip(max=len(ramp.knots) - 1)])
+        if importance.is_log_scaled and not simulator.is_steady:
+            ramp = ramp.deepened(_BELIEVED_DEPTH)
         window = Window(
             bands,
-            ramp=ramp.deepened(_BELIEVED_DEPTH)
-            if importance.is_log_scaled and not simulator.is_steady
-            else ramp,
+            ramp=ramp,
             scores_in_event=simulator.is_steady,
             rare_lines="spared" if pilot.course.sampling.boost else "ordinary",
         )

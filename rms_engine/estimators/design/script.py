@@ -35,7 +35,8 @@ def design(ledger: Ledger) -> Script[Design]:
         chosen = yield from _splitting(ledger, bulk)
     else:
         chosen = yield from _importance_sampling(ledger, bulk)
-    is_directed = ledger.method.kind == "importance_sampling" or not isinstance(ledger.method.importance, str)
+    method = ledger.method
+    is_directed = method.kind == "importance_sampling" or method.importance != "auto" or method.levels
     if is_directed and not chosen.obstacle:
         opinion = yield from second_opinion(ledger, bulk, ledger.to_finish(chosen.costs.work))
         chosen = replace(chosen, opinion=opinion)
@@ -134,7 +135,7 @@ def _importance_sampling(ledger: Ledger, bulk: Bulk) -> Script[Design]:
         is_chain = isinstance(ledger.job.model, ChainModel)  # whose first step may go all the way
         sampling, pilot = Sampling(parameters=parameters, rests_inside=not is_chain), guide.pilot
     elif ledger.simulator.is_steady:
-        cycles = Piloting(ledger, bulk, ledger.method).first_task(bulk.distance, climbs=False)
+        cycles = Piloting(ledger, bulk, ledger.method).cycles_task(bulk.distance)
         pilot = yield from ledger.run_one("pilot", cycles)
         if pilot.obstacle:
             return (yield from _plain(ledger, bulk, pilot))

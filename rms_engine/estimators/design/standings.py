@@ -17,6 +17,7 @@ _FITTED_HANDICAP = 1.3  # a net can be far out where its trial never went
 class Standings:
     trials: list[Trial] = field(default_factory=list)
     record: list[dict[str, Any]] = field(default_factory=list)
+    lines: dict[Trial, dict[str, Any]] = field(default_factory=dict)  # of the record
     not_tried: list[str] = field(default_factory=list)
 
     @property
@@ -62,7 +63,13 @@ class Standings:
                     "note": f"{trial.effective_roots:.0f} effective roots",
                 }
             )
+            self.lines[trial] = self.record[-1]
         self.trials += trials
+
+    def dismiss(self, trials: list[Trial]) -> None:
+        for trial in trials:
+            self.trials.remove(trial)
+            self.lines[trial]["note"] = "it would miss a way into the event"
 
     def add_failure(self, importance: Importance, steps: int, obstacle: Obstacle | None) -> None:
         unknown = dict.fromkeys(("estimate", "cost", "work"))

@@ -26,7 +26,7 @@ _NOTED_NUMBERS = 1.2e6
 _WELL_SEEN = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trial:
     course: Course
     pilot: Pilot

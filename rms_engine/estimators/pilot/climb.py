@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Climb(Simulation):
         forest.forgives_faults = kernels.course.sampling.boost > 0
         return forest
 
-    def harvest(self, lab: Lab, forest: Forest) -> "Pilot | Climb | Pace":
+    def harvest(self, lab: Lab, forest: Forest) -> Any:
         # A record stands for the first passage of every level between the line's last record and itself.
         records = np.concatenate([forest.starts, forest.journal])
         pilot = self.pilot
@@ -83,7 +84,7 @@ class Climb(Simulation):
             pilot = replace(pilot, knots=[base], values=[0.0])
         levels, chances, successes = _passages(records, pilot.knots[-1], self.trials)
         enough = _SUCCESSES_PER_TRIAL * self.least_trials
-        may_retry = 8 * self.trials * records.shape[1] <= _MOST_NUMBERS
+        may_retry = self._may_retry(len(levels)) and 8 * self.trials * records.shape[1] <= _MOST_NUMBERS
         well_seen = np.flatnonzero(successes >= (enough if may_retry else 3))
         hits = forest.tallies.arrivals[-1]
         if not len(well_seen) and hits < enough and may_retry:
@@ -101,6 +102,9 @@ class Climb(Simulation):
         if len(pilot.stage_steps) > _MOST_STAGES:
             return self._finish(pilot, "stalled")
         return self._from_level(lab, pilot, records, levels[top], chances[top])
+
+    def _may_retry(self, heights_seen: int) -> bool:
+        return True
 
     def _from_level(self, lab: Lab, pilot: Pilot, records: Floats, level: float, chance: float) -> "Climb":
         """The next stage, which starts where this one's trials first passed the level."""
@@ -143,13 +147,13 @@ class Climb(Simulation):
             visit_error=float(visits.std() / visits.mean()),
         )
 
-    def _finish(self, pilot: Pilot, obstacle: Obstacle | None) -> "Pilot | Pace":
+    def _finish(self, pilot: Pilot, obstacle: Obstacle | None) -> Any:
         pilot = _concluded(pilot, obstacle)
         if not (self.paces and pilot.ramp):
             return pilot
         return Pace(pilot=pilot, entries=np.concatenate([*self.passed_through, self.entrances[:16]]))
 
-    def salvage(self, lab: Lab) -> Pilot:
+    def salvage(self, lab: Lab) -> Any:
         return _concluded(self.pilot, "out_of_steps")
 
 

@@ -1,5 +1,6 @@
 """What there is to look at in a journal: a few paths to the event, and where the highest cycles began."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -69,4 +70,7 @@ def _largest_gap(first: Floats, second: Floats) -> float:
 
 
 def _rounded(values: Floats) -> list[float]:
-    return [float(f"{value:.6g}") for value in values]
+    """To six digits of their range, which keeps the JSON small."""
+    spread = float(np.ptp(values))
+    digits = 6 + (int(math.log10(np.abs(values).max() / spread) + 0.5) if 0 < spread < math.inf else 0)
+    return [float(f"{value:.{digits}g}") for value in values]

@@ -1,0 +1,82 @@
+"""Directions in which a way into the event may hide.
+
+In `x + 0.001*exp(y) > 6`, nothing that is learned near the bulk rises with `y`, until `y` is already very rare.
+So each variable is a direction, up and down, and so is each mixture of them that a steep function is applied to.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from rms_engine.codec import stored
+from rms_engine.expressions.calculus import degree
+from rms_engine.expressions.tree import Apply, Node, Noise, Variable, is_operation, names_in, walk
+from rms_engine.importance.function import Importance
+from rms_engine.importance.outline import Comparison
+from rms_engine.native.program import Tunable
+from rms_engine.walkers.simulator import Simulator
+
+_MOST_QUANTITIES = 8
+_STEEP = ("exp", "pow", "abs", "sign", "floor", "ceil", "tanh", "tan")
+_SWITCHES = ("lt", "le", "gt", "ge", "min", "max")
+
+
+@stored
+@dataclass(frozen=True)
+class Direction(Importance):
+    name = "direction"
+    quantity: int
+    sign: int
+
+    def tree(self, simulator: Simulator) -> Node:
+        return _quantities(simulator)[self.quantity] * self.sign
+
+
+@stored
+@dataclass(frozen=True)
+class Aim:
+    """How far in a direction the event begins."""
+
+    direction: Direction
+    level: float
+
+    def comparison(self, simulator: Simulator) -> Comparison:
+        return Comparison(self.direction.tree(simulator), Tunable(self.level))
+
+
+def directions(simulator: Simulator) -> list[Direction]:
+    is_flat = all(_is_flat(part.quantity) for part in simulator.comparisons)
+    if is_flat and (len(simulator.relevant) == 1 or simulator.dynamics.is_gaussian):
+        return []
+    return [Direction(index, sign) for index in range(len(_quantities(simulator))) for sign in (1, -1)]
+
+
+def _quantities(simulator: Simulator) -> list[Node]:
+    """Those of the event first. A variable that is itself under a threshold has had its pilot."""
+    dynamics, quantities = simulator.dynamics, [part.quantity for part in simulator.comparisons]
+    relevant = {dynamics.variables[index] for index in simulator.relevant}
+    causes = [node for changed, nodes in dynamics.causes() if relevant & set(changed) for node in nodes]
+    piloted = names_in((node for node in quantities if _is_flat(node) and _mixes(node) == 1), Variable)
+    names = [dynamics.variables[index] for index in simulator.shown]
+    variables = [Variable(name) for name in names if name not in piloted]
+    return list(islice(chain(_mixtures(quantities), variables, _mixtures(causes)), _MOST_QUANTITIES))
+
+
+def _is_flat(quantity: Node) -> bool:
+    """A sum of the variables, or how near one is to a value."""
+    match quantity:
+        case Apply(operation="neg", arguments=(Apply(operation="abs", arguments=(inner,)),)):
+            return degree(inner) <= 1
+    return degree(quantity) <= 1
+
+
+def _mixes(node: Node) -> int:
+    return len(names_in([node], Variable))
+
+
+def _mixtures(roots: Iterable[Node]) -> Iterator[Node]:
+    for node in walk(roots):
+        if is_operation(node, *_STEEP, *_SWITCHES):
+            inner = node.arguments[0] if node.operation in _STEEP else Apply("sub", node.arguments)
+            if _mixes(inner) > 1 and not names_in([inner], Noise):
+                yield inner
