@@ -17,6 +17,10 @@ ABSORPTION = Doubt(
 def doubts_about_bulk(simulator: Simulator, bulk: Bulk, found: Homecoming) -> list[Doubt]:
     if bulk.absorbed or found.absorbed:
         return [ABSORPTION]
+    if bulk.restless and not bulk.steps_per_path:
+        return [
+            Doubt("no_steady_state", "The steps ran out before the model could settle. Allow more steps.")
+        ]
     if bulk.restless:
         message = (
             f"After {bulk.steps_per_path:,} steps on each path, {bulk.restless} was still drifting or had not"
@@ -34,7 +38,7 @@ def doubts_about_bulk(simulator: Simulator, bulk: Bulk, found: Homecoming) -> li
         )
     message = (
         f"Runs from scattered starts did not all come back to where the run was: some stayed {place}. The estimate"
-        " leaves out the time spent there. Run the job from a start in each region, and weigh the answers by how"
-        " long the model stays in each."
+        " leaves out the time spent there. Run the job from a start in each region. Then weigh each answer by the"
+        " mean stay in its region, which is a short time T over the probability of hitting the other within T."
     )
     return [Doubt("settles_elsewhere", message)]

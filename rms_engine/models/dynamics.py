@@ -6,8 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ONE
-from rms_engine.expressions.tree import Node, Parameter, Variable, names_in, substitute
+from rms_engine.expressions.calculus import ONE, degree
+from rms_engine.expressions.tree import (
+    Node,
+    Number,
+    Parameter,
+    Variable,
+    is_operation,
+    names_in,
+    substitute,
+    walk,
+)
 from rms_engine.models.guide import Guide
 from rms_engine.native.kernel import Kernel
 from rms_engine.native.program import Repeat, Row, Statement
@@ -77,9 +86,7 @@ class Dynamics(ABC):
     steered_noises = 0
     has_branches = False
     can_be_heated = True
-    blow_up_remedy = (
-        "Look for a division by zero, a root or logarithm of a negative number, or unchecked growth."
-    )
+    blow_up_remedy = "Look for a division by zero, or unchecked growth."
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -110,6 +117,16 @@ class Dynamics(ABC):
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         """Pairs of some variables, and expressions that bear on how they change."""
 
+    def remedy_for(self, variable: str, value: float) -> str:
+        """For a variable that has become infinite or NaN."""
+        own = (node for changed, nodes in self.causes() if variable in changed for node in walk(nodes))
+        if math.isnan(value) and any(map(_needs_a_sign, own)):
+            return (
+                "Its step takes a root, logarithm or power of something that may have gone below 0. Guard that, as"
+                f" in sqrt(max({variable}, 0)). {self.blow_up_remedy}"
+            )
+        return self.blow_up_remedy
+
     def shifts(self, guide: Guide) -> list[Node]:
         """What each steered noise should lean by."""
         return []
@@ -130,6 +147,13 @@ class Dynamics(ABC):
         while more := set().union(*(inputs for changed, inputs in causes if changed & reached)) - reached:
             reached |= more
         return [index for index, name in enumerate(self.variables) if name in reached]
+
+
+def _needs_a_sign(node: Node) -> bool:
+    if not is_operation(node, "sqrt", "log", "log10", "pow") or not degree(node.arguments[0]):
+        return False
+    exponent = node.arguments[-1]
+    return not (node.operation == "pow" and isinstance(exponent, Number) and exponent.value % 1 == 0)
 
 
 def verbatim(name: str) -> str:

@@ -17,8 +17,8 @@ _DRIFT = ""  # beside the Wiener processes, among the terms of a variable's incr
 
 class Sde(Dynamics):
     blow_up_remedy = (
-        "The Euler scheme is unstable at this step: make model.step smaller or model.substeps larger. If that"
-        " does not help, look for a division by zero, or a root or logarithm of a negative number."
+        "The Euler scheme may be unstable at this step: make model.step smaller or model.substeps larger. If that"
+        " does not help, look for a division by zero."
     )
 
     def __init__(self, job: Job, model: SdeModel) -> None:

@@ -13,11 +13,9 @@ _MOST_NAMED = 12
 def explain(simulator: Simulator, step: Step, walker: Floats) -> EstimationError:
     state = dict(zip(simulator.dynamics.variables, walker[simulator.state_rows], strict=True))
     if lost := [name for name, value in state.items() if not np.isfinite(value)]:
-        return EstimationError(
-            "not_finite",
-            f"The state variable {lost[0]} stopped being finite (it became {state[lost[0]]})."
-            f" {simulator.dynamics.blow_up_remedy}",
-        )
+        remedy = simulator.dynamics.remedy_for(lost[0], state[lost[0]])
+        message = f"The state variable {lost[0]} stopped being finite (it became {state[lost[0]]}). {remedy}"
+        return EstimationError("not_finite", message)
     nodes = [node for requirement in step.requirements for node in (requirement.holds, requirement.value)]
     holds, values = simulator.evaluate(nodes, walker[None]).reshape(-1, 2).T
     broken = int(np.argmin(holds))

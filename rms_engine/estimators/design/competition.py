@@ -35,6 +35,7 @@ _CORRECTIONS = 3
 _RARE_HEIGHT = 3.0
 _MISSED_HEIGHT = 2.0
 _FITTING_ROUNDS = 4
+_FEW_ROOTS = 40
 _LONGEST_CLIMB_WORK = 3e10
 _FEWEST_STEPS = 1.5e5  # for a trial: fewer would save no time that anyone could notice
 _TOO_EASY = 2e-5  # probability × squared error, above which plain paths would soon be enough
@@ -94,9 +95,7 @@ class Competition:
             return None
         routes = yield from self._scout()
         yield from self._cover(routes)
-        for _ in range(_FITTING_ROUNDS):
-            if not (yield from self._enter_fitted()):
-                break
+        yield from self._fit_while_it_pays()
         yield from self._cover(routes)
         return standings.best
 
@@ -164,11 +163,20 @@ class Competition:
         if forecast:
             yield from self._enter(forecast, ledger.steps - before)
 
-    def _enter_fitted(self) -> Script[bool]:
-        """Whether another round looks promising."""
-        ledger, standings, best = self._ledger, self._standings, self._standings.best
-        if not (self._may_fit(best.pilot) and standings.has_room() and self._is_worth("a fit", FIT_WORK)):
-            return False
+    def _fit_while_it_pays(self) -> Script[None]:
+        """Few roots have not shown all the ways up, so a fit follows them however well they seem to have done."""
+        standings = self._standings
+        goes_on = standings.has_room() or standings.best.effective_roots < _FEW_ROOTS
+        for _ in range(_FITTING_ROUNDS):
+            teacher = standings.best
+            if not (goes_on and self._may_fit(teacher.pilot) and self._is_worth("a fit", FIT_WORK)):
+                return
+            yield from self._enter_fitted(teacher)
+            has_gained = standings.cost(standings.best) < standings.cost(teacher) / 1.5
+            goes_on = teacher.effective_roots < _FEW_ROOTS or (has_gained and standings.has_room())
+
+    def _enter_fitted(self, best: Trial) -> Script[None]:
+        ledger = self._ledger
         before, trials = ledger.steps, [best]
         allowance = min(0.015 * self._steps_to_finish(), 200 * best.costs.steps, 10 * self._climb_steps)
         if best.effective_roots < 200 and allowance > best.tally.counts.tree_steps / 2:
@@ -177,11 +185,10 @@ class Competition:
             )
         samples = [trial.tally.samples for trial in trials if trial.tally.samples]
         if not samples:
-            return False
+            return
         fitted = yield from ledger.run_one("learning", Fit(Samples.joined(samples), self._bulk.distance))
         if fitted:
             yield from self._enter(fitted, ledger.steps - before)
-        return standings.cost(standings.best) < standings.cost(best) / 1.5 or best.effective_roots < 40
 
     def _enter(
         self, importance: Importance, learning_steps: int = 0, is_needed: bool = False

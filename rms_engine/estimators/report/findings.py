@@ -16,6 +16,7 @@ from rms_engine.estimators.replicas.summary import summarise
 from rms_engine.estimators.replicas.tally import Tally
 from rms_engine.estimators.report.choices import resolved_method
 from rms_engine.estimators.report.diagnostics import diagnostics_of
+from rms_engine.expressions.tree import is_operation, walk
 from rms_engine.walkers.simulator import Simulator
 
 _ENDED_EARLY = Doubt(
@@ -115,8 +116,13 @@ def _never_reached(simulator: Simulator, design: Design, trials: float) -> Doubt
             f" Splitting got as far as an importance of {design.pilot.knots[-1]:.6g}, with a probability near"
             f" 1e{-design.pilot.values[-1] / math.log(10):.0f}."
         )
+    equality = ""
+    if any(is_operation(node, "eq") for node in walk([simulator.job.query.event])):
+        equality = (
+            " A quantity that is not a whole number hardly ever equals a value exactly: use >= or <= for ==."
+        )
     return Doubt(
         "event_never_reached",
-        f"No replica reached the event.{climbed} {bound} Check that the model can reach it. If it can, allow more"
-        " steps or time, or give a method.importance that rises in small steps toward it.",
+        f"No replica reached the event.{climbed} {bound} Check that the model can reach it.{equality} If it can be"
+        " reached, allow more steps or time, or give a method.importance that rises in small steps toward it.",
     )
