@@ -22,7 +22,7 @@ from rms_engine.estimators.replicas.samples import Samples
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
-from rms_engine.importance.fitted import FIT_WORK, Fit
+from rms_engine.importance.fitted import FIT_WORK, Fit, Fitted
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Importance, UsersImportance
 from rms_engine.importance.ways import Way, Ways
@@ -167,9 +167,10 @@ class Competition:
         """Few roots have not shown all the ways up, so a fit follows them however well they seem to have done."""
         standings = self._standings
         goes_on = standings.has_room() or standings.best.effective_roots < _FEW_ROOTS
-        for _ in range(_FITTING_ROUNDS):
+        for number in range(_FITTING_ROUNDS):
             teacher = standings.best
-            if not (goes_on and self._may_fit(teacher.pilot) and self._is_worth("a fit", FIT_WORK)):
+            price = 0.0 if number == 1 and isinstance(teacher.course.importance, Fitted) else FIT_WORK
+            if not (goes_on and self._may_fit(teacher.pilot) and self._is_worth("a fit", price)):
                 return
             yield from self._enter_fitted(teacher)
             has_gained = standings.cost(standings.best) < standings.cost(teacher) / 1.5

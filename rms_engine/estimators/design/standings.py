@@ -11,6 +11,7 @@ from rms_engine.importance.function import Importance
 
 _UNFINISHED_HANDICAP = 10
 _FITTED_HANDICAP = 1.3  # a net can be far out where its trial never went
+_REFITTED_HANDICAP = 3.2  # the first one most of all, since a poor importance taught it
 
 
 @dataclass
@@ -33,8 +34,11 @@ class Standings:
         handicap = (1 + 15 / trial.effective_roots) * min(shortfall, 1e3) ** 4
         if not trial.tally.complete:
             handicap *= _UNFINISHED_HANDICAP
-        if isinstance(trial.course.importance, Fitted):
-            handicap *= _FITTED_HANDICAP
+        if isinstance(fit := trial.course.importance, Fitted):
+            fits = [
+                each.course.importance for each in self.trials if isinstance(each.course.importance, Fitted)
+            ]
+            handicap *= _REFITTED_HANDICAP if fit is fits[0] and fit is not fits[-1] else _FITTED_HANDICAP
         return trial.costs.work * handicap
 
     def has_room(self) -> bool:
