@@ -18,7 +18,6 @@ from rms_engine.estimators.design.trials import Trial, corrected, try_out
 from rms_engine.estimators.pilot.findings import Pilot
 from rms_engine.estimators.pilot.scout import FindHidden, Route
 from rms_engine.estimators.replicas.order import Keeps
-from rms_engine.estimators.replicas.samples import Samples
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
@@ -165,31 +164,29 @@ class Competition:
 
     def _fit_while_it_pays(self) -> Script[None]:
         """Few roots have not shown all the ways up, so a fit follows them however well they seem to have done."""
-        standings = self._standings
+        standings, price = self._standings, FIT_WORK
         goes_on = standings.has_room() or standings.best.effective_roots < _FEW_ROOTS
         for number in range(_FITTING_ROUNDS):
-            teacher = standings.best
-            price = 0.0 if number == 1 and isinstance(teacher.course.importance, Fitted) else FIT_WORK
+            teacher, cost = standings.best, standings.cost(standings.best)
             if not (goes_on and self._may_fit(teacher.pilot) and self._is_worth("a fit", price)):
                 return
             yield from self._enter_fitted(teacher)
-            has_gained = standings.cost(standings.best) < standings.cost(teacher) / 1.5
+            has_gained = standings.cost(standings.best) < cost / 1.5
             goes_on = teacher.effective_roots < _FEW_ROOTS or (has_gained and standings.has_room())
+            # A first fit is too rough to rely on, so the second is not weighed against its price.
+            price = 0.0 if number == 0 and isinstance(standings.best.course.importance, Fitted) else FIT_WORK
 
-    def _enter_fitted(self, best: Trial) -> Script[None]:
-        ledger = self._ledger
-        before, trials = ledger.steps, [best]
-        allowance = min(0.015 * self._steps_to_finish(), 200 * best.costs.steps, 10 * self._climb_steps)
-        if best.effective_roots < 200 and allowance > best.tally.counts.tree_steps / 2:
-            trials += yield from try_out(
-                ledger, self._bulk, best.pilot, [corrected(best)] * 2, allowance, "states"
-            )
-        samples = [trial.tally.samples for trial in trials if trial.tally.samples]
-        if not samples:
-            return
-        fitted = yield from ledger.run_one("learning", Fit(Samples.joined(samples), self._bulk.distance))
-        if fitted:
-            yield from self._enter(fitted, ledger.steps - before)
+    def _enter_fitted(self, teacher: Trial) -> Script[None]:
+        ledger, before = self._ledger, self._ledger.steps
+        allowance = min(0.015 * self._steps_to_finish(), 200 * teacher.costs.steps, 10 * self._climb_steps)
+        if teacher.effective_roots < 200 and allowance > teacher.tally.counts.tree_steps / 4:
+            courses = [corrected(teacher)] * 2
+            more = yield from try_out(ledger, self._bulk, teacher.pilot, courses, allowance, "states")
+            teacher = self._standings.prolong(teacher, more)
+        if samples := teacher.tally.samples:
+            fitted = yield from ledger.run_one("learning", Fit(samples, self._bulk.distance))
+            if fitted:
+                yield from self._enter(fitted, ledger.steps - before)
 
     def _enter(
         self, importance: Importance, learning_steps: int = 0, is_needed: bool = False

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from rms_engine.estimators.design.trials import Trial
+from rms_engine.estimators.design.trials import Trial, pooled
 from rms_engine.estimators.pilot.findings import Obstacle
 from rms_engine.importance.fitted import Fitted
 from rms_engine.importance.function import Importance
@@ -16,10 +16,15 @@ _REFITTED_HANDICAP = 3.2  # the first one most of all, since a poor importance t
 
 @dataclass
 class Standings:
-    trials: list[Trial] = field(default_factory=list)
+    """`record` has a line for all that was tried, and `lines` those of the trials that may still win."""
+
     record: list[dict[str, Any]] = field(default_factory=list)
-    lines: dict[Trial, dict[str, Any]] = field(default_factory=dict)  # of the record
+    lines: dict[Trial, dict[str, Any]] = field(default_factory=dict)
     not_tried: list[str] = field(default_factory=list)
+
+    @property
+    def trials(self) -> list[Trial]:
+        return list(self.lines)
 
     @property
     def best(self) -> Trial:
@@ -34,12 +39,16 @@ class Standings:
         handicap = (1 + 15 / trial.effective_roots) * min(shortfall, 1e3) ** 4
         if not trial.tally.complete:
             handicap *= _UNFINISHED_HANDICAP
-        if isinstance(fit := trial.course.importance, Fitted):
-            fits = [
-                each.course.importance for each in self.trials if isinstance(each.course.importance, Fitted)
-            ]
-            handicap *= _REFITTED_HANDICAP if fit is fits[0] and fit is not fits[-1] else _FITTED_HANDICAP
-        return trial.costs.work * handicap
+        return trial.costs.work * handicap * self._handicap_among_fits(trial)
+
+    def _handicap_among_fits(self, trial: Trial) -> float:
+        """What was poor enough to call for a fit has a tail that only many roots would show."""
+        importance = trial.course.importance
+        fits = [each.course.importance for each in self.lines if isinstance(each.course.importance, Fitted)]
+        if not isinstance(importance, Fitted):
+            return 1 + 100 / trial.effective_roots if fits else 1.0
+        is_refitted = importance is fits[0] and importance is not fits[-1]
+        return _REFITTED_HANDICAP if is_refitted else _FITTED_HANDICAP
 
     def has_room(self) -> bool:
         """An ideal importance leaves a root a squared relative error near the ramp's height, or less if steered."""
@@ -56,24 +65,21 @@ class Standings:
         for trial in trials:
             counts, importance = trial.tally.counts, trial.course.importance
             assert importance is not None
-            self.record.append(
-                {
-                    "importance": importance.name,
-                    "steered": trial.course.sampling.steered,
-                    "steps": counts.walk_steps + counts.tree_steps + shared_steps * (trial is trials[0]),
-                    "estimate": trial.estimate,
-                    "cost": trial.costs.steps,
-                    "work": trial.costs.work,
-                    "note": f"{trial.effective_roots:.0f} effective roots",
-                }
-            )
-            self.lines[trial] = self.record[-1]
-        self.trials += trials
+            steps = counts.walk_steps + counts.tree_steps + shared_steps * (trial is trials[0])
+            line = {"importance": importance.name, "steered": trial.course.sampling.steered, "steps": steps}
+            self.lines[trial] = line | _measured(trial)
+            self.record.append(self.lines[trial])
+
+    def prolong(self, trial: Trial, more: list[Trial]) -> Trial:
+        """Longer runs show the rare large scores that a short trial was lucky to miss."""
+        longer = pooled(trial, more)
+        self.lines[longer] = self.lines.pop(trial)
+        self.lines[longer] |= _measured(longer)
+        return longer
 
     def dismiss(self, trials: list[Trial]) -> None:
         for trial in trials:
-            self.trials.remove(trial)
-            self.lines[trial]["note"] = "it would miss a way into the event"
+            self.lines.pop(trial)["note"] = "it would miss a way into the event"
 
     def add_failure(self, importance: Importance, steps: int, obstacle: Obstacle | None) -> None:
         unknown = dict.fromkeys(("estimate", "cost", "work"))
@@ -92,3 +98,8 @@ class Standings:
             if rivals := [self.cost(trial) / self.cost(best) for trial in self.trials if trial is not best]:
                 reason = f"The next best would need {min(rivals):.3g} times the work."
         return {"candidates": self.record, "winner": winner, "reason": reason, "not_tried": self.not_tried}
+
+
+def _measured(trial: Trial) -> dict[str, Any]:
+    note = f"{trial.effective_roots:.0f} effective roots"
+    return {"estimate": trial.estimate, "cost": trial.costs.steps, "work": trial.costs.work, "note": note}

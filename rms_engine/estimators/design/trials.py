@@ -10,9 +10,10 @@ from rms_engine.estimators.design.ledger import Ledger, Script
 from rms_engine.estimators.pilot.findings import Pilot
 from rms_engine.estimators.replicas.costs import Costs, Stage
 from rms_engine.estimators.replicas.order import MOST_ROOTS, Keeps, Order
+from rms_engine.estimators.replicas.samples import Samples
 from rms_engine.estimators.replicas.stage_one import replicas_task
 from rms_engine.estimators.replicas.summary import summarise
-from rms_engine.estimators.replicas.tally import Tally
+from rms_engine.estimators.replicas.tally import Tally, added
 from rms_engine.estimators.task import Task
 from rms_engine.importance.ramp import Ramp
 from rms_engine.schemes.window import Window
@@ -93,6 +94,14 @@ def try_out(
     in_flight = ledger.simulator.dynamics.width * 8 * sum(pilot.stage_steps) + 256 * pilot.steps_per_crossing
     tallies = yield from ledger.run(stage, tasks, steps=4 * allowance + in_flight)
     return [_judged(pilot, course, tally) for course, tally in zip(courses, tallies, strict=True) if tally]
+
+
+def pooled(first: Trial, others: list[Trial]) -> Trial:
+    """Runs of one importance as one trial, with all their samples."""
+    tallies = [trial.tally for trial in (first, *others)]
+    samples = [tally.samples for tally in tallies if tally.samples]
+    tally = replace(added(tallies), samples=Samples.joined(samples) if samples else None)
+    return _judged(first.pilot, first.course, tally)
 
 
 def _judged(pilot: Pilot, course: Course, tally: Tally) -> Trial:
