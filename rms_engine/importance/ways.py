@@ -1,14 +1,14 @@
 """An event with several ways in, such as `x >= u or x <= -u`.
 
 No common scale puts the ways in the right order, when one has a Gaussian tail and another an exponential one.
-So each gets a pilot of its own, and the importance is the log probability of the most promising.
+So each gets a pilot of its own, and the importance is the log of their probabilities added up.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ZERO, at_least, combine
+from rms_engine.expressions.calculus import ZERO, absolute, at_least, combine, exp, log
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.function import Importance, Scored
 from rms_engine.importance.outline import Junction, Outline, closeness
@@ -66,4 +66,9 @@ class Ways(Importance):
         return self.label
 
     def tree(self, simulator: Simulator) -> Node:
-        return combine(at_least, (way.log_chance(simulator) for way in self.ways), ZERO)
+        return combine(_log_of_sum, (way.log_chance(simulator) for way in self.ways), ZERO)
+
+
+def _log_of_sum(first: Node, second: Node) -> Node:
+    """Smooth where two ways tie, so that steering does not push a walker from one to the other and back."""
+    return at_least(first, second) + log(1 + exp(-absolute(first - second)))
