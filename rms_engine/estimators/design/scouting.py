@@ -12,13 +12,12 @@ from rms_engine.estimators.design.ledger import Script
 from rms_engine.estimators.design.piloting import Piloting
 from rms_engine.estimators.pilot.climb import FEW_TRIALS
 from rms_engine.estimators.pilot.findings import Pilot
-from rms_engine.estimators.pilot.scout import Route, Scout, Sighting
+from rms_engine.estimators.pilot.scout import SCOUTS_ERROR, Route, Scout, Sighting
 from rms_engine.estimators.task import Task
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
 from rms_engine.importance.directions import directions
 from rms_engine.importance.function import Importance
 
-_NOISE = 3.0  # e-folds that a scout's height may be out by
 _SHARE = 0.2  # of the design's steps, for each wave
 
 
@@ -45,7 +44,7 @@ class Scouting:
 
     def _climb(self, kind: type[Scout], lead: Importance) -> Task:
         piloting, ledger = self.piloting, self.piloting.ledger
-        deepest = self.height + _NOISE - math.log(min(ledger.job.stop.relative_error, 0.05))
+        deepest = self.height + SCOUTS_ERROR - math.log(min(ledger.job.stop.relative_error, 0.05))
         pilot, start = Pilot(piloting.unsplit(lead)), ledger.simulator.entries(piloting.bulk.pool[:1])
         return piloting.from_roots(
             kind(pilot=pilot, entrances=start, least_trials=FEW_TRIALS, deepest=deepest)

@@ -95,13 +95,16 @@ class Climb(Simulation):
         rare_enough = well_seen[chances[well_seen] <= _PASSING]
         top = rare_enough[0] if len(rare_enough) else well_seen[-1]
         pilot = _with_knots(pilot, levels[: top + 1], chances[: top + 1])
-        if -pilot.values[-1] <= pilot.log_hit + 0.1:
+        if self._has_arrived(pilot):
             return self._finish(pilot, None)
         if pilot.values[-1] > min(self.deepest, 8 - math.log(SMALLEST_PROBABILITY)):
             return self._finish(pilot, "too_rare")
         if len(pilot.stage_steps) > _MOST_STAGES:
             return self._finish(pilot, "stalled")
         return self._from_level(lab, pilot, records, levels[top], chances[top])
+
+    def _has_arrived(self, pilot: Pilot) -> bool:
+        return -pilot.values[-1] <= pilot.log_hit + 0.1
 
     def _may_retry(self, heights_seen: int) -> bool:
         return True

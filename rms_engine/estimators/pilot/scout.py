@@ -1,7 +1,7 @@
 """Scouts: small climbs in one direction, to see whether the event lies that way too."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,11 @@ from rms_engine.walkers.course import Kernels
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
 
+SCOUTS_ERROR = 3.0  # e-folds that a scout's height may be out by
+
 _FEWEST_HITS = 3
-_SIGHTED = 0.2  # of the walkers at a level
 _LATEST = 0.75  # of the deadline
-_KEPT_BY_SUMMIT = 1.5  # the summit may leave so many e-folds of the way's probability below it
+_KEPT_BY_SUMMIT = 2.5  # the summit may leave so many e-folds of the way's probability below it
 _BEARABLE_VARIANCE = 3.0  # as a log: a root's squared relative error under a good importance
 
 
@@ -48,6 +49,11 @@ class Scout(Climb):
         forest = super().plant(lab, kernels)
         forest.forgives_faults = True  # it goes where the model may never go
         return forest
+
+    def _has_arrived(self, pilot: Pilot) -> bool:
+        """So few trials are easily lucky, so it climbs on until the event is likely or it is well past it."""
+        is_likely = bool(self.summits) and self.summits[-1][1] > math.log(0.5)
+        return is_likely or pilot.values[-1] > _KEPT_BY_SUMMIT + 1 - pilot.log_hit
 
     def _may_retry(self, heights_seen: int) -> bool:
         """Many directions end at a bound, such as an empty queue."""
@@ -82,11 +88,13 @@ class Sighting(Scout):
     def _from_level(self, lab: Lab, pilot: Pilot, records: Floats, level: float, chance: float) -> Any:
         onward, simulator = super()._from_level(lab, pilot, records, level, chance), lab.simulator
         entrances, horizon = onward.entrances, simulator.dynamics.horizon or 0.0
-        at_deadline = entrances.copy()
+        at_deadline = records.copy()
         at_deadline[:, rows.CLOCK] = horizon
         is_inside = simulator.evaluate([simulator.job.query.event], at_deadline)[:, 0] != 0
-        if is_inside.mean() >= _SIGHTED:
-            return _aim(pilot, float(level))
+        if (
+            is_inside.sum() >= _FEWEST_HITS
+        ):  # an aim that falls short only wastes walkers, but one beyond loses them
+            return _aim(pilot, float(records[is_inside, rows.IMPORTANCE].min()))
         latest = _LATEST * horizon if isinstance(simulator.job.model, JumpModel) else int(_LATEST * horizon)
         entrances[:, rows.CLOCK] = np.minimum(entrances[:, rows.CLOCK], latest)
         return onward
@@ -109,7 +117,12 @@ class FindHidden(Task):
     routes: list[Route]
 
     def run(self, lab: Lab) -> list[Way]:
-        return [route.way for route in self.routes if self._log_variance(lab, route) > _BEARABLE_VARIANCE]
+        hidden = (route for route in self.routes if self._log_variance(lab, route) > _BEARABLE_VARIANCE)
+        return [replace(route.way, height=self._hoped_for(route.way)) for route in hidden]
+
+    def _hoped_for(self, way: Way) -> float:
+        """A small climb mostly finds a way rarer than it is, and to overrate one only wastes some walkers."""
+        return float(np.clip(self.usual.height, way.height - SCOUTS_ERROR, way.height))
 
     def _log_variance(self, lab: Lab, route: Route) -> float:
         """What the route adds for each root: its share of the answer, times the most that it is underrated by."""
@@ -120,4 +133,4 @@ class FindHidden(Task):
             believed = usual.ramp.at(simulator.evaluate([importance], entries)[:, 0]) - usual.height
             found = way.ramp.at(entries[:, rows.IMPORTANCE]) - way.height
             gaps.append(np.median(found) - np.logaddexp.reduce(believed) + math.log(len(entries)))
-        return float(max(gaps)) + min(0.0, usual.height - way.height)
+        return float(max(gaps)) + min(0.0, usual.height - self._hoped_for(way))
