@@ -38,6 +38,16 @@ def outline_of(event: Node) -> Outline:
     return _Outliner().outline(event, False, 0)
 
 
+def threshold_of(event: Node) -> Comparison | None:
+    """The event as one inequality, if it is written as one."""
+    condition, negated = _without_not(event, False)
+    if not is_operation(condition, "lt", "le", "gt", "ge"):
+        return None
+    return _COMPARISONS[_OPPOSITE[condition.operation] if negated else condition.operation](
+        *condition.arguments
+    )
+
+
 def comparisons(outline: Outline) -> Iterator[Comparison]:
     if isinstance(outline, Comparison):
         yield outline

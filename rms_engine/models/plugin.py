@@ -17,6 +17,8 @@ from rms_engine.plugins import time_step
 from rms_engine.spec.job import Job, PluginModel
 from rms_engine.walkers import rows
 
+_TWINS = 64
+
 
 class BlackBox(Dynamics):
     width = 2048  # enough for NumPy's cost per call to vanish
@@ -63,6 +65,7 @@ class _PluginKernel(Kernel):
         self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         self._place = (0, 0)
         self._walkers: Floats = np.empty(0)
+        self._has_stepped = False
 
     def _round(
         self, walkers: int, pitch: int, start: int, stop: int, steps: int, pick: int, _: int, source: int
@@ -92,6 +95,24 @@ class _PluginKernel(Kernel):
             return
         lanes = slice(count) if count == len(alive) or not alive[count:].any() else np.flatnonzero(alive)
         states = block[rows.STATE : proposals, lanes].copy().T  # the plugin may change it in place
+        block[proposals:, lanes] = self._following(states, rng).T
+        if not self._has_stepped:
+            self._refuse_shared_noise()
+            self._has_stepped = True
+
+    def _refuse_shared_noise(self) -> None:
+        """Walkers that share their noise are not independent, and their error bar would mean nothing."""
+        starts = np.tile(list(self._model.state.values()), (_TWINS, 1)).astype(np.float64)
+        outcomes = [self._following(starts.copy(), np.random.default_rng(seed)) for seed in range(4)]
+        are_twins = all((outcome == outcome[0]).all() for outcome in outcomes)
+        if are_twins and any((outcome != outcomes[0]).any() for outcome in outcomes):
+            raise EstimationError(
+                "plugin_error",
+                f"The plugin {self._model.name} gives all walkers the same noise. Its step must draw for each row,"
+                " as in rng.normal(size=len(states)).",
+            )
+
+    def _following(self, states: Floats, rng: np.random.Generator) -> Floats:
         try:
             following = np.asarray(self._model.plugin.step(states, self._parameters, rng), dtype=np.float64)
         except (Exception, SystemExit) as error:
@@ -103,4 +124,4 @@ class _PluginKernel(Kernel):
                 f"The plugin {self._model.name} returned an array of shape {following.shape} for states of shape"
                 f" {states.shape}. Its step must return a row for each walker and a column for each variable.",
             )
-        block[proposals:, lanes] = following.T
+        return following

@@ -10,8 +10,8 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.codec import encode
 from rms_engine.expressions.calculus import ZERO, all_of, at_most, equal, total, where
-from rms_engine.expressions.tree import Node, Parameter, Time, Variable, is_operation, names_in, substitute
-from rms_engine.importance.outline import Comparison, comparisons, outline_of
+from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute
+from rms_engine.importance.outline import Comparison, comparisons, outline_of, threshold_of
 from rms_engine.models import dynamics_of
 from rms_engine.models.dynamics import Sampling, Step, Tilt
 from rms_engine.native.kernel import Kernel, population
@@ -65,11 +65,10 @@ class Simulator:
         named = names_in([self.job.query.event], Variable)
         return sorted(self.relevant or [0], key=lambda index: self.dynamics.variables[index] not in named)
 
-    @property
+    @cached_property
     def tail(self) -> Comparison | None:
         """The event, if it is one threshold in steady state."""
-        is_threshold = self.is_steady and is_operation(self.job.query.event, "lt", "le", "gt", "ge", "not")
-        return self.outline if is_threshold and isinstance(self.outline, Comparison) else None
+        return threshold_of(self.job.query.event) if self.is_steady else None
 
     def kept(self, description: object, build: Callable[[], Built]) -> Built:
         key = encode(description)

@@ -8,6 +8,7 @@ from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ZERO
 from rms_engine.importance.function import Distance
+from rms_engine.importance.outline import Comparison
 from rms_engine.walkers import driver
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
@@ -49,9 +50,10 @@ class Bulk:
 def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
     simulator, entries = lab.simulator, forest.journal
     states = entries[:, simulator.state_rows]
-    threshold = simulator.tail.threshold if simulator.tail else ZERO
-    values = simulator.evaluate([simulator.job.query.event, threshold, *simulator.margins], entries)
-    margins = np.nan_to_num(values[:, 2:], nan=0.0, posinf=0.0, neginf=0.0)
+    tail = simulator.tail or Comparison(ZERO, ZERO)
+    nodes = [simulator.job.query.event, tail.threshold, tail.margin, *simulator.margins]
+    values = np.nan_to_num(simulator.evaluate(nodes, entries), nan=0.0, posinf=0.0, neginf=0.0)
+    margins = values[:, 3:]
     watched = {simulator.dynamics.variables[index]: states[:, index] for index in simulator.relevant}
     scales = dict(zip(watched, np.abs(simulator.start[simulator.relevant]), strict=True))
     watched |= {f"part {index + 1} of the event": margin for index, margin in enumerate(margins.T[:4])}
@@ -72,7 +74,7 @@ def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
         home=np.array([low - slack, high + slack]),
         event_fraction=float(values[:, 0].mean()),
         tail_threshold=float(values[0, 1]),
-        tail_step=_tail_step(margins[:, 0]) if simulator.tail else None,
+        tail_step=_tail_step(values[:, 2]) if simulator.tail else None,
         step_work=forest.count(driver.WORK) / forest.count(driver.STEPS),
         absorbed=forest.count(driver.ABSORPTIONS) > 0,
         restless=restless,
