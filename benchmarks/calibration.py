@@ -29,9 +29,9 @@ HEADER = [
 ]
 
 
-def chosen_problems(with_importance_sampling):
+def chosen_problems(are_hard):
     tilted = {"type": "importance_sampling"}
-    quick = [
+    usual = [
         problems.ou(1e-7, step=0.1),
         problems.rotating_ou(1.5, 1e-5, step=0.1),
         problems.ou_within(time=3.0, step=0.1),
@@ -41,13 +41,15 @@ def chosen_problems(with_importance_sampling):
         problems.queue_overflow(18).by("fixed effort", scheme="fixed_effort"),
         problems.autoregression(1e-2).by("Monte Carlo", type="monte_carlo"),
     ]
-    slow = [
+    hard = [
+        problems.flood(),
+        problems.portfolio(),
         problems.exponential_sum().by("cross-entropy", **tilted, parameters="auto"),
         problems.repairable_system().by(
             "failure biasing", **tilted, failure_biasing={"failures": ["failure"]}
         ),
     ]
-    return quick + slow if with_importance_sampling else quick
+    return hard if are_hard else usual
 
 
 def run(job, seed):
@@ -104,14 +106,11 @@ def main():
         __doc__,
         seeds={"type": int, "default": 300, "help": "runs of each problem at each error"},
         only={"default": "", "help": "only the problems whose name contains this"},
-        all={
-            "action": "store_true",
-            "help": "add two importance-sampling problems, which take longer than the rest",
-        },
+        hard={"action": "store_true", "help": "hidden ways and importance sampling, which take longer"},
         workers={"type": int, "default": os.cpu_count()},
     )
     seeds = 5 if asked.quick else asked.seeds
-    chosen = [problem for problem in chosen_problems(asked.all) if asked.only in problem.name]
+    chosen = [problem for problem in chosen_problems(asked.hard) if asked.only in problem.name]
     began = time.monotonic()
     with ProcessPoolExecutor(asked.workers, get_context("spawn")) as pool:
         for index, (label, stop) in enumerate(STOPS.items()):

@@ -10,10 +10,11 @@ from rms_engine.codec import decode
 from rms_engine.estimators import production
 from rms_engine.estimators.bulk import scatter
 from rms_engine.estimators.design import script
+from rms_engine.estimators.design.scouting import Scouting
 from rms_engine.estimators.report import findings
 from rms_engine.spec import parse_job
 
-PARTS = ("scattered starts", "probe", "checks")
+PARTS = ("scattered starts", "probe", "scouts", "checks")
 
 
 class Stopwatch:
@@ -21,14 +22,17 @@ class Stopwatch:
 
     def __init__(self):
         self.seconds = Counter()
-        self._is_probing = False
-        self._probe, self._examine = script.probe, findings.examine
+        self._part = None
+        self._examine = findings.examine
 
-    def probe(self, *arguments):
-        self._is_probing = True
-        found = yield from self._probe(*arguments)
-        self._is_probing = False
-        return found
+    def filed_as(self, part, script):
+        def filed(*arguments):
+            self._part = part
+            found = yield from script(*arguments)
+            self._part = None
+            return found
+
+        return filed
 
     def examine(self, evidence):
         seconds, doubts = core_seconds(lambda: self._examine(evidence))
@@ -37,15 +41,14 @@ class Stopwatch:
 
     def run_chunk(self, job, chunk):
         seconds, outcome = core_seconds(lambda: plan.run_chunk(job, chunk))
-        if self._is_probing:
-            self.seconds["probe"] += seconds
-        elif type(decode(chunk).content).__module__ == scatter.__name__:
-            self.seconds["scattered starts"] += seconds
+        is_scattered = type(decode(chunk).content).__module__ == scatter.__name__
+        self.seconds["scattered starts" if is_scattered else self._part] += seconds
         return outcome
 
     def run(self, job):
         with (
-            patch.object(script, "probe", self.probe),
+            patch.object(script, "probe", self.filed_as("probe", script.probe)),
+            patch.object(Scouting, "find_routes", self.filed_as("scouts", Scouting.find_routes)),
             patch.object(findings, "examine", self.examine),
             patch.object(production, "examine", self.examine),
         ):
@@ -65,6 +68,7 @@ def row(problem, seconds):
 def main():
     seconds = 0.5 if options(__doc__).quick else 10
     chosen = [problems.ou(1e-7), problems.queue_length(30), problems.exponential_sum()]
+    chosen += [problems.tandem_overflow(30), problems.flood()]
     print_table(
         "What the checks add",
         ["problem", "core-seconds", *PARTS, "added", "target", ""],

@@ -108,6 +108,29 @@ def exponential_sum(terms=20, threshold=50):
     return Problem("sum of exponentials at a time", job, float(stats.gamma.sf(threshold, terms)))
 
 
+def flood(level=6.0):
+    """Most of it comes from the small term, whose tail is heavier."""
+    model = {
+        "type": "chain",
+        "state": {"x": 0, "y": 0},
+        "noise": {"z": "normal(0, 1)", "w": "normal(0, 1)"},
+        "update": {"x": "0.9*x + sqrt(0.19)*z", "y": "0.9*y + sqrt(0.19)*w"},
+    }
+    truth = exact.mean_over_normal(lambda y: exact.normal_tail(level - 0.001 * math.exp(1.5 * y)))
+    job = _job(model, "steady_state", f"x + 0.001*exp(1.5*y) > {level}")
+    return Problem("a hidden way in steady state", job, truth)
+
+
+def portfolio(value=300.0):
+    def given(draw):
+        lacking = value - 0.1 * math.exp(1.1 * draw)
+        return exact.normal_tail(math.log(lacking / 100), 0.15) if lacking > 0 else 1.0
+
+    model = {"type": "sde", "state": {"a": 0, "b": 0}, "diffusion": {"a": 0.15, "b": 1.1}, "step": 0.02}
+    job = _job(model, "at_time", f"100*exp(a) + 0.1*exp(b) > {value}", time=1)
+    return Problem("a hidden way at a deadline", job, exact.mean_over_normal(given))
+
+
 def _queue(start, arrival, service):
     return {
         "type": "jump",

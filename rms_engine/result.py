@@ -1,5 +1,6 @@
 """A job's answer, as a Python user holds it. `rms_client`, which installs alone, has a twin of this file."""
 
+from decimal import ROUND_CEILING, Context
 from html import escape
 from typing import Any
 
@@ -45,12 +46,17 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
     digits = 3 if error is None or error >= 0.003 else 5
     margin = "" if error is None else f" ± {100 * error:{'.2g' if error < 0.1 else '.0f'}}%"
     answer = f"{result['estimate']:.{digits}e}{margin}"
+    ends = [f"{end:.{digits}e}" if end else "0" for end in (low, high)]
     return [
-        ("estimate", f"below {high:.1e}" if result["verdict"] == "bound_only" else answer),
-        (f"{100 * result['confidence']:.10g}% interval", f"{low:.{digits}e} to {high:.{digits}e}"),
+        ("estimate", f"below {_rounded_up(high):.1e}" if result["verdict"] == "bound_only" else answer),
+        (f"{100 * result['confidence']:.10g}% interval", " to ".join(ends)),
         ("verdict", result["verdict"]),
         *(("warning", f"{warning['message']} ({warning['code']})") for warning in result["warnings"]),
         ("stopped by", result["stopped_by"]),
         ("cost", f"{cost['steps']:,} steps in {cost['wall_seconds']:.1f} s"),
         ("seed", str(result["seed"])),
     ]
+
+
+def _rounded_up(bound: float) -> float:
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(bound)))

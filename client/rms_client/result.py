@@ -1,5 +1,6 @@
 """A job's answer. It reads like the engine's own, which the client, installed alone, cannot import."""
 
+from decimal import ROUND_CEILING, Context
 from html import escape
 from typing import Any
 
@@ -35,9 +36,10 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
     digits = 3 if error is None or error >= 0.003 else 5
     margin = "" if error is None else f" ± {100 * error:{'.2g' if error < 0.1 else '.0f'}}%"
     answer = f"{result['estimate']:.{digits}e}{margin}"
+    ends = [f"{end:.{digits}e}" if end else "0" for end in (low, high)]
     return [
-        ("estimate", f"below {high:.1e}" if result["verdict"] == "bound_only" else answer),
-        (f"{100 * result['confidence']:.10g}% interval", f"{low:.{digits}e} to {high:.{digits}e}"),
+        ("estimate", f"below {_rounded_up(high):.1e}" if result["verdict"] == "bound_only" else answer),
+        (f"{100 * result['confidence']:.10g}% interval", " to ".join(ends)),
         ("verdict", result["verdict"]),
         *(("warning", f"{warning['message']} ({warning['code']})") for warning in result["warnings"]),
         ("stopped by", result["stopped_by"]),
@@ -49,3 +51,7 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
 def html_table(rows: list[tuple[str, str]]) -> str:
     row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'.format
     return f"<table>{''.join(row(label, escape(text)) for label, text in rows)}</table>"
+
+
+def _rounded_up(bound: float) -> float:
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(bound)))

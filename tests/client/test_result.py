@@ -21,7 +21,9 @@ RESULT = {
 
 
 def test_both_summarise_by_the_same_code():
-    assert inspect.getsource(rms_client.result.summary) == inspect.getsource(rms_engine.result.summary)
+    for name in ("summary", "_rounded_up"):
+        served, local = (inspect.getsource(getattr(each.result, name)) for each in (rms_client, rms_engine))
+        assert served == local
 
 
 @pytest.mark.parametrize(
@@ -31,6 +33,7 @@ def test_both_summarise_by_the_same_code():
         ({"relative_error": 0.001}, "9.00000e-08 ± 0.1%"),
         ({"relative_error": 1.0, "warnings": [{"code": "c", "message": "<b>"}]}, "9.000e-08 ± 100%"),
         ({"estimate": 0, "relative_error": None, "verdict": "bound_only"}, "below 9.2e-08"),
+        ({"estimate": 0, "verdict": "bound_only", "interval": [0, 1.44e-5]}, "below 1.5e-05"),
     ],
 )
 def test_both_read_and_display_alike(changes, said):

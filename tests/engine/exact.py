@@ -30,6 +30,12 @@ def normal_tail(threshold, sd=1.0):
     return float(stats.norm.sf(threshold / sd))
 
 
+def mean_over_normal(function):
+    """For a standard normal argument, by a sum fine enough for a function that is steep far out."""
+    points, spacing = np.linspace(-12, 12, 6001, retstep=True)
+    return float(stats.norm.pdf(points) @ [function(point) for point in points] * spacing)
+
+
 def normal_threshold(probability, sd=1.0):
     return float(stats.norm.isf(probability) * sd)
 

@@ -9,6 +9,7 @@ from tests.engine import exact
 from tests.engine.problems import (
     AR1_SD,
     PROBLEMS,
+    Problem,
     ar1,
     ar1_chain,
     ar1_tail,
@@ -90,6 +91,17 @@ def test_the_curve_of_a_lower_tail():
     tail = run(ar1(steady_state("x <= -7"), float).job(0.03)).diagnostics["tail"]
     assert tail[-1]["threshold"] == pytest.approx(-7)
     assert_curve(tail, lambda threshold: exact.normal_tail(-threshold, AR1_SD))
+
+
+def test_the_curve_of_both_tails():
+    tail = run(ar1(steady_state("abs(x) >= 7"), float).job(0.03)).diagnostics["tail"]
+    assert_curve(tail, lambda threshold: 2 * exact.normal_tail(threshold, AR1_SD))
+
+
+def test_paths_keep_their_shape_far_from_zero():
+    model = {**STEADY.model, "state": {"x": 1e7}, "update": {"x": "2e6 + 0.8*x + z"}}
+    paths = run(Problem(model, steady_state("x >= 1e7 + 7"), float).job()).diagnostics["paths"]
+    assert len({value for path in paths for value in path["states"]["x"]}) > 10
 
 
 @pytest.mark.parametrize(("event", "excluded"), [("n >= 20", 0), ("n > 20", 1)])

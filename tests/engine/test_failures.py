@@ -45,6 +45,11 @@ OVERDRAWN = jump({"n": 0}, ("batch", 1, {"n": 3}), ("refill", "2 - n", {"n": 1})
             ["x", "nan"],
         ),
         (
+            job_of(sde("0.1 - x", "sqrt(x)", start=0.1), steady_state("x >= 9")),
+            "not_finite",
+            ["sqrt(max(x, 0))"],
+        ),
+        (
             job_of(OVERDRAWN, steady_state("n >= 30")),
             "negative_rate",
             ["refill", "negative", "n = 3", "max("],
@@ -77,10 +82,10 @@ def test_a_failure_names_the_culprit_and_the_remedy(document, code, mentions):
 class BlackBox:
     def __init__(self, step):
         self.state = {"level": 0.0}
-        self.step = lambda states, parameters, rng: step(states)
+        self.step = lambda states, parameters, rng: step(states, rng)
 
 
-def give_up(states):
+def give_up(states, rng):
     raise RuntimeError("the solver diverged")
 
 
@@ -88,8 +93,9 @@ def give_up(states):
     ("step", "code", "mention"),
     [
         (give_up, "plugin_error", "the solver diverged"),
-        (lambda states: states[:1], "plugin_error", "shape"),
-        (lambda states: states + np.nan, "not_finite", "level"),
+        (lambda states, rng: states[:1], "plugin_error", "shape"),
+        (lambda states, rng: 0.5 * states + rng.normal(), "plugin_error", "same noise"),
+        (lambda states, rng: states + np.nan, "not_finite", "level"),
     ],
 )
 def test_a_plugin_that_misbehaves_fails_its_job(step, code, mention):
@@ -120,3 +126,13 @@ def test_a_bound_claims_no_more_than_its_steps_can_show(problem):
     assert result["verdict"] == "bound_only"
     assert 3 / result["cost"]["steps"] < result["interval"][1] < 1e-3
     assert "assumes" in result["warnings"][-1]["message"]
+
+
+def test_an_equality_that_is_never_met_is_pointed_out():
+    result = run(job_of(chain("0.5*x + z", z="normal(0, 1)"), steady_state("x == 3"))).result
+    assert "use >= or <=" in result["warnings"][-1]["message"]
+
+
+def test_a_budget_too_small_to_settle_in_does_not_blame_the_model():
+    (doubt, *_) = run(ar1_tail(7).job(stop={"max_steps": 50})).result["warnings"]
+    assert "ran out before the model could settle" in doubt["message"]

@@ -43,6 +43,11 @@ class Piloting:
     method: Method
     boost_every: float | None = None
 
+    @property
+    def learns(self) -> bool:
+        """A model in doubt is not worth the work."""
+        return self.method.importance == "auto" and self.method.levels is None and not self.ledger.doubts
+
     def first_task(self, importance: Importance, paces: bool = False, deepest: float = math.inf) -> Task:
         """Unless the pilot `paces`, the importance is looked at after every step."""
         trials = FEW_TRIALS if self.ledger.is_short_of_steps else TRIALS
