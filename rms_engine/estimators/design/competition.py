@@ -36,11 +36,13 @@ class Competition:
         method: Method,
         is_aside: bool = False,
         climb_work: float = _LONGEST_CLIMB_WORK,
+        boost_every: float | None = None,
     ) -> None:
         self._ledger = ledger
         self._simulator = ledger.simulator
         self._bulk = bulk
-        self._contest = Contest(Piloting(ledger, bulk, method), climb_work / (bulk.step_work + 10), is_aside)
+        piloting = Piloting(ledger, bulk, method, boost_every)
+        self._contest = Contest(piloting, climb_work / (bulk.step_work + 10), is_aside)
         self.basic_pilot: Pilot | None = None
 
     def run(self) -> Script[Trial | None]:
@@ -80,7 +82,8 @@ class Competition:
         return has_deadline and len(self._simulator.relevant) <= MOST_VARIABLES
 
     def _may_boost(self, pilot: Pilot) -> bool:
-        is_window = self._contest.piloting.method.scheme == "window"
+        piloting = self._contest.piloting
+        is_window = piloting.method.scheme == "window" and not piloting.boost_every
         is_steep = pilot.obstacle == "stalled" or pilot.is_steep
         return is_window and is_steep and self._simulator.dynamics.has_branches
 

@@ -83,7 +83,8 @@ def adopt(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Tri
     is_heavy = found.through_rare > _HEAVY_SHARE * winner.estimate and found.work < 2 * winner.costs.work
     is_cheap = found.work < 10 * winner.costs.work or found.through_rare > 3 * _matters(ledger, winner)
     # Where most of the answer lies behind rare branches, having seen some of them says nothing of the others.
-    is_most = found.through_rare > 0.5 * winner.estimate and found.work < 30 * winner.costs.work
+    is_affordable = found.work < 30 * winner.costs.work or ledger.to_finish(found.work) < _MOST_WORK
+    is_most = found.through_rare > 0.5 * winner.estimate and is_affordable
     if not (is_heavy or is_most or (is_missed and is_cheap)):
         return None
     course = found.course

@@ -10,7 +10,7 @@ from rms_engine.estimators.design.cross_entropy import CrossEntropy
 from rms_engine.estimators.design.ledger import Ledger, Script
 from rms_engine.estimators.design.levels import ideal_trees, level_scheme
 from rms_engine.estimators.design.piloting import Piloting, patience
-from rms_engine.estimators.design.probe import adopt, probe
+from rms_engine.estimators.design.probe import Probe, adopt, probe
 from rms_engine.estimators.design.second_opinion import second_opinion
 from rms_engine.estimators.design.settling import burn_in, settle
 from rms_engine.estimators.design.trials import CROSSING_VARIANCE, Trial, corrected, try_out
@@ -23,6 +23,8 @@ from rms_engine.spec.job import ChainModel, Method
 from rms_engine.walkers.course import Course
 
 _PLAIN_STRIDE = 16
+_FEW_ROOTS = 10
+_DWARFS = 10  # times
 _UNSPLIT_TRIAL_STEPS = 2e5
 _UNSPLIT_PATIENCE = 3  # times a pilot's first guess, since no pilot will correct it
 
@@ -109,7 +111,7 @@ def _splitting(ledger: Ledger, bulk: Bulk) -> Script[Design]:
     if not course.sampling.boost:
         found = yield from probe(ledger, bulk, replace(winner, course=course))
     if found and ledger.method.scheme == "window":
-        boosted = yield from adopt(ledger, bulk, found, winner)
+        boosted = yield from _boosted(ledger, bulk, found, winner)
         if boosted:
             winner, course, costs, found = boosted, corrected(boosted), boosted.costs, None
     viewer = viewer_task(ledger, bulk, winner, course)
@@ -121,6 +123,17 @@ def _splitting(ledger: Ledger, bulk: Bulk) -> Script[Design]:
         costs = replace(costs, trees=ideal_trees(winner.pilot, ramp, costs.trees.work / costs.trees.steps))
     course = course.sampled(watches_rare=course.sampling.watches_rare or found is not None)
     return replace(_begun(ledger, bulk, course, costs, winner.pilot), probe=found, viewer=viewer)
+
+
+def _boosted(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[Trial | None]:
+    """If the answer lies behind a rare branch and a further climb, all that was learned without it is void."""
+    boosted = yield from adopt(ledger, bulk, found, winner)
+    is_poor = boosted is None or boosted.effective_roots < _FEW_ROOTS
+    if not (is_poor and found.through_rare > _DWARFS * winner.estimate):
+        return boosted
+    again = Competition(ledger, bulk, ledger.method, boost_every=winner.pilot.stage_steps[0])
+    relearned = yield from again.run()
+    return relearned if relearned and relearned.estimate > found.through_rare / _DWARFS else None
 
 
 def _importance_sampling(ledger: Ledger, bulk: Bulk) -> Script[Design]:

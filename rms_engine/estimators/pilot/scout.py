@@ -1,14 +1,14 @@
 """Scouts: small climbs in one direction, to see whether the event lies that way too."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.estimators.pilot.climb import Climb
+from rms_engine.estimators.pilot.climb import FEW_TRIALS, Climb
 from rms_engine.estimators.pilot.findings import Obstacle, Pilot
 from rms_engine.importance.ramp import Ramp
 from rms_engine.importance.ways import Way
@@ -18,6 +18,7 @@ from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
 
 _FEWEST_HITS = 3
+_STAGE_STEPS, _MOST_TRIALS = 6000, 1024
 _KEPT_BY_SUMMIT = 2.5  # the summit may leave so many e-folds of the way's probability below it
 
 
@@ -41,6 +42,11 @@ class Scout(Climb):
         forest = super().plant(lab, kernels)
         forest.forgives_faults = True  # it goes where the model may never go
         return forest
+
+    def _from_level(self, lab: Lab, pilot: Pilot, records: Floats, level: float, chance: float) -> Any:
+        """Short trials are cheap, and need to be many: their way up is by a few large steps."""
+        trials = int(np.clip(_STAGE_STEPS / pilot.stage_steps[-1], FEW_TRIALS, _MOST_TRIALS))
+        return replace(super()._from_level(lab, pilot, records, level, chance), least_trials=trials)
 
     def _has_arrived(self, pilot: Pilot) -> bool:
         """So few trials are easily lucky, so it climbs on until the event is likely or it is well past it."""
