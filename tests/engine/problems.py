@@ -154,7 +154,7 @@ def tandem_overflow(size, first=4.5, second=4.5):
     return Problem(model, hitting(f"q1 + q2 >= {size}", before="q1 + q2 == 0"), solve)
 
 
-def repairable(failure_rate):
+def repairable(failure_rate, within=None):
     """Three units of one kind and two of another, each with a repairer. It fails when a kind is out."""
     model = jump(
         {"a": 3, "b": 2},
@@ -170,9 +170,11 @@ def repairable(failure_rate):
             failures = [(failure_rate * a, [a - 1, b]), (failure_rate**1.5 * b, [a, b - 1])]
             return [*failures, (a < 3, [a + 1, b]), (b < 2, [a, b + 1])]
 
-        return exact.jump_chain([3, 2], successors).hitting(lambda a, b: a * b == 0, lambda a, b: a + b == 5)
+        ends = {"within": within} if within else {"before": lambda a, b: a + b == 5}
+        return exact.jump_chain([3, 2], successors).hitting(lambda a, b: a * b == 0, **ends)
 
-    return Problem(model, hitting("a == 0 or b == 0", before="a == 3 and b == 2"), solve)
+    ends = {"within": within} if within else {"before": "a == 3 and b == 2"}
+    return Problem(model, hitting("a == 0 or b == 0", **ends), solve)
 
 
 def _ou_chain(start, *thresholds):

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.engine import exact
-from tests.engine.problems import AR1_SD, Problem, ar1, at_time, chain, jump, sde, steady_state
-from tests.engine.running import assert_honest
+from tests.engine.problems import AR1_SD, Problem, ar1, at_time, chain, jump, repairable, sde, steady_state
+from tests.engine.running import assert_accurate, assert_honest
 
 BUDGET = {"max_steps": 4e7}
 
@@ -58,6 +58,18 @@ def test_what_a_run_would_never_sample(name):
     assert_honest(TRAPS[name].job(0.03, stop=BUDGET), TRAPS[name].truth)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_failure_that_steering_would_pass_by(seed):
+    """A quarter of the answer comes from the kind that fails a hundred times less often."""
+    problem = repairable(1e-4, within=100)
+    assert_accurate(problem.job(0.03, seed), problem.truth)
+
+
+def test_a_rare_regime_with_a_further_climb_is_learned_afresh():
+    problem = queue_with_a_rare_regime((0.3, 0.7), (1, 1), 1e-6, 0.01, size=14)
+    assert_accurate(problem.job(0.1), problem.truth)
+
+
 def test_an_importance_that_sees_one_of_two_ways_in():
     problem = ar1(steady_state("abs(x) >= 9"), lambda: 2 * exact.normal_tail(9, AR1_SD))
     assert_honest(problem.job(0.03, stop=BUDGET, importance="x"), problem.truth)
@@ -68,3 +80,10 @@ def test_a_tilt_that_sees_one_of_two_ways_in():
     problem = Problem(model, at_time("abs(x) >= 30", 25), lambda: 2 * exact.normal_tail(30, sd=5))
     document = problem.job(0.03, stop=BUDGET, type="importance_sampling", parameters={"m": 1.2})
     assert_honest(document, problem.truth)
+
+
+def test_a_tilt_that_sees_the_larger_of_two_ways_in():
+    model = {**chain("x + z", z="normal(m, 1)"), "parameters": {"m": 0}}
+    truth = exact.normal_tail(30, sd=5) + exact.normal_tail(31, sd=5)
+    problem = Problem(model, at_time("x >= 30 or x <= -31", 25), float)
+    assert_honest(problem.job(0.03, type="importance_sampling", parameters={"m": 1.2}), truth)

@@ -131,9 +131,14 @@ def _boosted(ledger: Ledger, bulk: Bulk, found: Probe, winner: Trial) -> Script[
     is_poor = boosted is None or boosted.effective_roots < _FEW_ROOTS
     if not (is_poor and found.through_rare > _DWARFS * winner.estimate):
         return boosted
+    first = ledger.diagnostics["learning"]
     again = Competition(ledger, bulk, ledger.method, boost_every=winner.pilot.stage_steps[0])
     relearned = yield from again.run()
-    return relearned if relearned and relearned.estimate > found.through_rare / _DWARFS else None
+    if not relearned or relearned.estimate < found.through_rare / _DWARFS:
+        ledger.diagnostics["learning"] = first
+        return None
+    ledger.diagnostics["learning"]["candidates"][:0] = first["candidates"]
+    return relearned
 
 
 def _importance_sampling(ledger: Ledger, bulk: Bulk) -> Script[Design]:

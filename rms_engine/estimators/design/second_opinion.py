@@ -5,7 +5,6 @@ Either can lead every walker to one way into the event. The run is then steady, 
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from rms_engine.codec import stored
 from rms_engine.estimators.bulk.description import Bulk
@@ -34,9 +33,9 @@ def second_opinion(ledger: Ledger, bulk: Bulk, job_work: float) -> Script[Opinio
     if ledger.doubts or (has_one_way and ledger.method.kind == "splitting"):
         return None
     work = max(_LEAST_WORK, _SHARE_OF_JOB * job_work)
-    # Steering between two ways gives the odd huge score, which a run this short cannot absorb.
-    steering: Literal["auto", "off"] = "auto" if len(simulator.comparisons) == 1 else "off"
-    automatic = Method(recurrence=ledger.method.recurrence, steering=steering)
+    # Before a deadline, steering between two ways gives the odd huge score, which a short run cannot absorb.
+    is_torn = len(simulator.comparisons) > 1 and ledger.job.query.horizon
+    automatic = Method(recurrence=ledger.method.recurrence, steering="off" if is_torn else "auto")
     trial = yield from Competition(ledger, bulk, automatic, is_aside=True, climb_work=work).run()
     if trial is None or not trial.estimate:
         return None
