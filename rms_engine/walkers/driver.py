@@ -197,7 +197,7 @@ def _credit(
 ) -> None:
     score, group = walkers[rows.SCORE, i], int(walkers[rows.GROUP, i])
     roots.score[int(walkers[rows.ROOT, i])] += score
-    roots.rare_score[int(walkers[rows.ROOT, i])] += score * walkers[rows.RARE, i]
+    roots.rare_score[int(walkers[rows.ROOT, i])] += walkers[rows.RARE_SCORE, i]
     tallies.flux[group, -1] += walkers[rows.FIRST_HIT, i] * walkers[rows.WEIGHT, i]
     tallies.arrivals[-1] += walkers[rows.FIRST_HIT, i]
     counters[HITS] += 1

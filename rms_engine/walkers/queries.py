@@ -46,25 +46,30 @@ class TimeInEvent(Scoring):
         super().__init__(query, step)
         self._tail = tail
         self._tail_step = tail_step
-        self._in_event, self._weight, self._quantity = Local(), Local(), Local()
+        self._in_event, self._weight, self._quantity, self._was_rare = Local(), Local(), Local(), Local()
 
     def opening(self) -> Assign:
         weight = {} if self._step.log_ratio else {rows.weight: lifted_weight}
-        return {rows.tail_weight: ZERO, rows.first_hit: ~rows.hit, **weight}
+        rare = {rows.rare_score: ZERO} if self._step.rare else {}
+        return {rows.tail_weight: ZERO, rows.first_hit: ~rows.hit, **weight, **rare}
 
     def before_step(self) -> Assign:
         event = self._query.event
         return {
             self._in_event: event,
+            self._was_rare: rows.rare if self._step.rare else ZERO,
             self._weight: lifted_weight if self._step.log_ratio else rows.weight,
             self._quantity: self._tail.quantity if self._tail else ZERO,
             **({rows.hit: where(event, 1, rows.hit)} if self._step.blind else {}),  # a tilt ends here
         }
 
     def after_step(self, moved: Node, duration: Node, absorbed: Node) -> Assign:
-        held, picked = self._weight * duration, Picked()
+        held, picked, scores = self._weight * duration, Picked(), moved & self._in_event
+        # A branch taken on leaving a state had no part in its score, and its weight is not in `held`.
+        rare_score = where(scores & self._was_rare, rows.rare_score + held, rows.rare_score)
         return {
-            rows.score: where(moved & self._in_event, rows.score + held, rows.score),
+            rows.score: where(scores, rows.score + held, rows.score),
+            **({rows.rare_score: rare_score} if self._step.rare else {}),
             rows.alarm: where(absorbed, rows.ABSORBED, rows.alarm),
             rows.tail_bin: where(picked, self._quantity, rows.tail_bin),
             rows.tail_weight: where(picked, held, rows.tail_weight),
@@ -105,4 +110,6 @@ class EndsInEvent(Scoring):
 
     def closing(self) -> Assign:
         scores, weight = equal(rows.status, rows.ENDED) & self._query.event, lifted_weight
-        return {rows.weight: weight, rows.score: where(scores, weight, ZERO), rows.first_hit: scores}
+        score = where(scores, weight, ZERO)
+        rare = {rows.rare_score: score * rows.rare} if self._step.rare else {}
+        return {rows.weight: weight, rows.score: score, rows.first_hit: scores, **rare}

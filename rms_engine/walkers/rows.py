@@ -7,33 +7,34 @@ from rms_engine.native.program import Row
 
 # Rewritten in every round.
 SCORE = 0  # weight × time in the event during the round, or the weight of a walker that ended in it
-STEPS = 1
-FIRST_HIT = 2  # the walker's line came into the event in this round
-ALARM = 3
-TAIL_BIN = 4
-TAIL_WEIGHT = 5
-IMPORTANCE = 6
-VALUE = 7  # V: the log of what a walker here will still score, relative to a root
-CROSSED = 8  # it has just come into the recurrence set
-WEIGHT = 9  # before the scheme's rule
-OFFSPRING = 10  # itself included
-CHILD_MARK = 11  # the MARK that its copies start with
-NOTE = 12  # write it into the journal
+RARE_SCORE = 1  # the part of it that came after a rare branch
+STEPS = 2
+FIRST_HIT = 3  # the walker's line came into the event in this round
+ALARM = 4
+TAIL_BIN = 5
+TAIL_WEIGHT = 6
+IMPORTANCE = 7
+VALUE = 8  # V: the log of what a walker here will still score, relative to a root
+CROSSED = 9  # it has just come into the recurrence set
+WEIGHT = 10  # before the scheme's rule
+OFFSPRING = 11  # itself included
+CHILD_MARK = 12  # the MARK that its copies start with
+NOTE = 13  # write it into the journal
 
 # Inherited by copies.
-STATUS = 13
-CLOCK = 14  # in steps, or for a jump model in time
-AGE = 15  # steps since its root
-LOG_WEIGHT = 16
-HIT = 17
-INSIDE = 18  # the recurrence set
-RARE = 19  # its line has taken a rare branch
-MARK = 20  # the scheme's own
-BAND = 21  # how many levels it has reached
-ROOT = 22
-GROUP = 23  # its replica
-NODE = 24  # its line's last entry in the journal
-STATE = 25  # the model's variables, and after them whatever else the model keeps
+STATUS = 14
+CLOCK = 15  # in steps, or for a jump model in time
+AGE = 16  # steps since its root
+LOG_WEIGHT = 17
+HIT = 18
+INSIDE = 19  # the recurrence set
+RARE = 20  # its line has taken a rare branch
+MARK = 21  # the scheme's own
+BAND = 22  # how many levels it has reached
+ROOT = 23
+GROUP = 24  # its replica
+NODE = 25  # its line's last entry in the journal
+STATE = 26  # the model's variables, and after them whatever else the model keeps
 
 FIRST_INHERITED = STATUS
 
@@ -49,7 +50,7 @@ UNIT = 2.0**432
 LIFT = math.log(UNIT)
 
 # The rows that trees use.
-score, steps, first_hit, alarm = map(Row, (SCORE, STEPS, FIRST_HIT, ALARM))
+score, rare_score, steps, first_hit, alarm = map(Row, (SCORE, RARE_SCORE, STEPS, FIRST_HIT, ALARM))
 tail_bin, tail_weight = map(Row, (TAIL_BIN, TAIL_WEIGHT))
 importance, value, crossed, weight = map(Row, (IMPORTANCE, VALUE, CROSSED, WEIGHT))
 offspring, child_mark, note = map(Row, (OFFSPRING, CHILD_MARK, NOTE))

@@ -31,7 +31,7 @@ from tests.engine.problems import (
     sde,
     steady_state,
 )
-from tests.engine.running import assert_accurate, assert_agrees, run, warning_codes
+from tests.engine.running import assert_accurate, assert_agrees, run, turns, warning_codes
 
 
 def assert_warns(document, code):
@@ -267,3 +267,14 @@ def test_a_pareto_tail_of_finite_variance_raises_no_doubt():
 @pytest.mark.parametrize("shape", [0.2, 0.5, 1.0])
 def test_the_pareto_shape_is_recovered(shape):
     assert heavy_tail.pareto_shape(pareto_quantiles(shape)[:400]) == pytest.approx(shape, abs=0.03)
+
+
+def test_the_probe_measures_what_comes_through_rare_draws():
+    """The state is the last draw. It is itself rare, or one of the two before it in its cycle was, on average."""
+    problem = Problem(chain("z", z="normal(0, 1)"), steady_state("x >= 2.5"), float)
+    job = parse_job(problem.job(0.001, scheme="fixed_splitting", recurrence="x < 0"))
+    designed = next(turn for turn in turns(job) if turn.progress.stage == "estimating")
+    probe, rare = decode(designed.state).production.design.probe, exact.normal_tail(3.9)
+    truth = rare + 2 * (2 * rare) * exact.normal_tail(2.5)
+    assert probe.error < 0.1 * truth
+    assert_agrees(probe.through_rare, probe.error / probe.through_rare, truth)
