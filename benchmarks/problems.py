@@ -78,13 +78,6 @@ def ou_within(threshold=3.0, time=5.0, step=STEP):
     return Problem("OU within a deadline", job, chain.hitting(lambda x: x >= threshold, within=time))
 
 
-def quartic_well(threshold=2.1, step=0.05):
-    model = {"type": "sde", "state": {"x": 0}, "drift": {"x": "-x^3"}, "diffusion": {"x": 1}, "step": step}
-    chain = exact.euler_chain(0.0, lambda x: -(x**3), 1.0, step, [-3.5, threshold, 3.5])
-    job = _job(model, "steady_state", f"x >= {threshold}")
-    return Problem("quartic well", job, chain.steady_state(lambda x: x >= threshold))
-
-
 def autoregression(probability, memory=0.8):
     model = {
         "type": "chain",

@@ -32,9 +32,8 @@ def rows(problem, subsolution, stop):
     for name, method in methods.items():
         job = problem.job | {"method": method}
         try:
-            measure(
-                job, seed=2, **stop | {"relative_error": 0.2}
-            )  # so that no scheme pays for all to compile
+            # A short run first, so that no scheme pays for all to compile.
+            measure(job, seed=2, **stop | {"relative_error": 0.2})
             run = measure(job, **stop)
         except EstimationError as error:
             yield [name, *[None] * 4, f"failed: {error.code}"]

@@ -59,11 +59,10 @@ def jump(state, *transitions, **parameters):
     return {"type": "jump", "state": state, "parameters": parameters, "transitions": listed}
 
 
-def linear_sde(drift, probability, step=0.01, diffusion=None):
-    """The upper tail of x1 in dx = drift @ x dt + diffusion dW, with one diffusion per variable."""
+def linear_sde(drift, probability, step=0.01):
+    """The upper tail of x1 in dx = drift @ x dt + dW."""
     names = [f"x{index + 1}" for index in range(len(drift))]
-    diffusion = diffusion or [1] * len(names)
-    sd = exact.linear_sde_sd(drift, np.diag(diffusion), step, np.eye(len(names))[0])
+    sd = exact.linear_sde_sd(drift, np.eye(len(names)), step, np.eye(len(names))[0])
     model = {
         "type": "sde",
         "state": dict.fromkeys(names, 0),
@@ -73,7 +72,7 @@ def linear_sde(drift, probability, step=0.01, diffusion=None):
             )
             for name, row in zip(names, drift, strict=True)
         },
-        "diffusion": {name: size for name, size in zip(names, diffusion, strict=True) if size},
+        "diffusion": dict.fromkeys(names, 1),
         "step": step,
     }
     return Problem(
@@ -87,10 +86,6 @@ def ou(probability, step=0.01):
 
 def rotation(theta, probability, step=0.01):
     return linear_sde([[-1, -theta], [theta, -1]], probability, step)
-
-
-def spring(probability, damping=0.2, step=0.01):
-    return linear_sde([[0, 1], [-1, -damping]], probability, step, diffusion=[0, 1])
 
 
 def ar1(query, solve, start=0):
