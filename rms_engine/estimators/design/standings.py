@@ -96,7 +96,8 @@ class Standings:
             winner = best.course.importance.name + (", steered" if best.course.sampling.steered else "")
             reason = "It had no rival."
             if rivals := [self.cost(trial) / self.cost(best) for trial in self.trials if trial is not best]:
-                reason = f"The next best would need {min(rivals):.3g} times the work."
+                times = format(min(rivals), ".3g" if min(rivals) < 100 else ",.0f")
+                reason = f"The next best would need {times} times the work."
         return {"candidates": self.record, "winner": winner, "reason": reason, "not_tried": self.not_tried}
 
 
