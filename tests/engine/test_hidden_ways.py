@@ -64,6 +64,18 @@ def test_a_hidden_way_is_found_and_counted(name):
     assert any("scouted" in line["importance"] for line in turn.diagnostics["learning"]["candidates"])
 
 
+@pytest.mark.parametrize(("kept", "seed"), [(0.5, 6), (0.7, 108), (0.7, 109)])
+def test_a_way_that_is_climbed_by_leaps_is_not_passed_over(kept, seed):
+    """On these seeds a scout rates the storm far too rare, and a run that believes it gives a sixth."""
+    model = standard_normals("xy")
+    model["update"] = {
+        "x": f"0.99*x + {math.sqrt(1 - 0.99**2)}*zx",
+        "y": f"{kept}*y + {math.sqrt(1 - kept**2)}*zy",
+    }
+    problem = Problem(model, steady_state("x + 0.001*exp(1.5*y) > 6"), flood)
+    assert_honest(problem.job(0.05, seed, stop={"max_steps": 1e8}), problem.truth)
+
+
 def test_the_learning_says_why_a_steady_candidate_lost():
     learning = run(HIDDEN["behind_a_switch"].job(0.1)).diagnostics["learning"]
     assert "scouted" in learning["winner"]

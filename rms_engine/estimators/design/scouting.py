@@ -22,6 +22,7 @@ from rms_engine.importance.directions import Aim, directions
 from rms_engine.importance.function import Importance
 from rms_engine.importance.ways import Way, Ways
 from rms_engine.schemes.window import Window
+from rms_engine.spec.job import JumpModel
 
 _SHARE = 0.2  # of the design's steps, for each wave
 
@@ -81,7 +82,10 @@ class Scouting:
         piloting, error = self._contest.piloting, min(self._ledger.job.stop.relative_error, 0.05)
         deepest = self._height + SCOUTS_ERROR - math.log(error)  # a rarer way is lost in the error
         pilot, start = Pilot(piloting.unsplit(lead)), self._ledger.simulator.entries(piloting.bulk.pool[:1])
-        scout = kind(pilot=pilot, entrances=start, least_trials=FEW_TRIALS, deepest=deepest)
+        may_leap = not isinstance(self._ledger.job.model, JumpModel)
+        scout = kind(
+            pilot=pilot, entrances=start, least_trials=FEW_TRIALS, deepest=deepest, may_leap=may_leap
+        )
         return piloting.from_roots(scout)
 
     def _run(self, tasks: list[Task]) -> Script[list[Any]]:

@@ -22,7 +22,7 @@ from rms_engine.walkers.lab import Lab
 TRIALS, FEW_TRIALS = 256, 80
 _MOST_NUMBERS = 2**22
 _SUCCESSES_PER_TRIAL = 0.09
-_PASSING = 0.25
+PASSING = 0.25
 _MOST_STAGES = 1500
 _HOPELESS_FALL = 12.0  # in V, below the level that a trial started from
 
@@ -92,12 +92,13 @@ class Climb(Simulation):
         pilot = self._with_stage(pilot, forest)
         if not len(well_seen):
             return self._finish(pilot, "stalled")
-        rare_enough = well_seen[chances[well_seen] <= _PASSING]
+        rare_enough = well_seen[chances[well_seen] <= PASSING]
         top = rare_enough[0] if len(rare_enough) else well_seen[-1]
         pilot = _with_knots(pilot, levels[: top + 1], chances[: top + 1])
         if self._has_arrived(pilot):
             return self._finish(pilot, None)
-        if pilot.values[-1] > min(self.deepest, 8 - math.log(SMALLEST_PROBABILITY)):
+        deepest = min(self.deepest + self._overstatement(pilot), 8 - math.log(SMALLEST_PROBABILITY))
+        if pilot.values[-1] > deepest:
             return self._finish(pilot, "too_rare")
         if len(pilot.stage_steps) > _MOST_STAGES:
             return self._finish(pilot, "stalled")
@@ -105,6 +106,10 @@ class Climb(Simulation):
 
     def _has_arrived(self, pilot: Pilot) -> bool:
         return -pilot.values[-1] <= pilot.log_hit + 0.1
+
+    def _overstatement(self, pilot: Pilot) -> float:
+        """How far V may be too high, and so go past `deepest`."""
+        return 0.0
 
     def _may_retry(self, heights_seen: int) -> bool:
         return True

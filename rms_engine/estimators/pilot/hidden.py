@@ -27,19 +27,20 @@ class FindHidden(Task):
 
     def run(self, lab: Lab) -> list[Way]:
         hidden = (route for route in self.routes if self._log_variance(lab, route) > _BEARABLE_VARIANCE)
-        return [replace(route.way, height=self._hoped_for(route.way)) for route in hidden]
+        return [replace(route.way, height=self._hoped_for(route)) for route in hidden]
 
-    def _hoped_for(self, way: Way) -> float:
+    def _hoped_for(self, route: Route) -> float:
         """A small climb mostly finds a way rarer than it is, and to overrate one only wastes some walkers."""
-        return float(np.clip(self.usual.height, way.height - SCOUTS_ERROR, way.height))
+        height = route.way.height
+        return float(np.clip(self.usual.height, height - SCOUTS_ERROR - route.overstated, height))
 
     def _log_variance(self, lab: Lab, route: Route) -> float:
         """What the route adds for each root: its share of the answer, times the most that it is underrated by."""
         simulator, usual, way = lab.simulator, self.usual, route.way
         importance = at_least(usual.importance.tree(simulator), -1e300)
-        gaps = []
+        gaps = [route.overstated]  # the usual pilot lost the same leaps
         for entries in route.levels:
             believed = usual.ramp.at(simulator.evaluate([importance], entries)[:, 0]) - usual.height
             found = way.ramp.at(entries[:, rows.IMPORTANCE]) - way.height
             gaps.append(np.median(found) - np.logaddexp.reduce(believed) + math.log(len(entries)))
-        return float(max(gaps)) + min(0.0, usual.height - self._hoped_for(way))
+        return float(max(gaps)) + min(0.0, usual.height - self._hoped_for(route))

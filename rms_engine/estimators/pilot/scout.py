@@ -8,7 +8,7 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.estimators.pilot.climb import FEW_TRIALS, Climb
+from rms_engine.estimators.pilot.climb import FEW_TRIALS, PASSING, Climb
 from rms_engine.estimators.pilot.findings import Obstacle, Pilot
 from rms_engine.importance.ramp import Ramp
 from rms_engine.importance.ways import Way
@@ -20,15 +20,17 @@ from rms_engine.walkers.lab import Lab
 _FEWEST_HITS = 3
 _STAGE_STEPS, _MOST_TRIALS = 6000, 1024
 _KEPT_BY_SUMMIT = 2.5  # the summit may leave so many e-folds of the way's probability below it
+_LOST_IN_LEAPS = 1.5  # e-folds, for each one by which stages were harder than planned
 
 
 @stored
 @dataclass(frozen=True)
 class Route:
-    """A way in that a scout found, and some of its walkers at each level."""
+    """A way in that a scout found, some of its walkers at each level, and how far leaps `overstated` its height."""
 
     way: Way
     levels: list[Floats]
+    overstated: float
 
 
 @stored
@@ -36,6 +38,7 @@ class Route:
 class Scout(Climb):
     """`summits` has V, and the log chance of the event from there, for each stage that reached it a few times."""
 
+    may_leap: bool
     summits: list[tuple[float, float]] = field(default_factory=list)
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
@@ -52,6 +55,14 @@ class Scout(Climb):
         """So few trials are easily lucky, so it climbs on until the event is likely or it is well past it."""
         is_likely = bool(self.summits) and self.summits[-1][1] > math.log(0.5)
         return is_likely or pilot.values[-1] > _KEPT_BY_SUMMIT + 1 - pilot.log_hit
+
+    def _overstatement(self, pilot: Pilot) -> float:
+        """A variable that soon forgets gets high by leaps over many levels, too rare for a stage to see.
+
+        The climb then creeps up from just above each level, which is far harder, and shows in how few trials pass.
+        """
+        excess = pilot.values[-1] + len(pilot.stage_steps) * math.log(PASSING)
+        return _LOST_IN_LEAPS * max(0.0, excess) if self.may_leap else 0.0
 
     def _may_retry(self, heights_seen: int) -> bool:
         """Many directions end at a bound, such as an empty queue."""
@@ -70,7 +81,8 @@ class Scout(Climb):
             return None
         last = np.flatnonzero(np.array(heights) <= min(heights) + _KEPT_BY_SUMMIT)[-1]
         ramp = Ramp(np.array(pilot.knots), np.array(pilot.values)).capped(self.summits[last][0])
-        return Route(Way(importance, ramp, heights[last]), self.passed_through) if ramp.height > 0 else None
+        route = Route(Way(importance, ramp, heights[last]), self.passed_through, self._overstatement(pilot))
+        return route if ramp.height > 0 else None
 
     def salvage(self, lab: Lab) -> Any:
         return self._finish(self.pilot, None)
