@@ -15,6 +15,7 @@ from rms_engine.walkers.lab import Lab
 
 SCOUTS_ERROR = 3.0  # e-folds that a scout's height may be out by
 _BEARABLE_VARIANCE = 3.0  # as a log: a root's squared relative error under a good importance
+_LASTING = 0.7  # a quantile of the gaps at all levels
 
 
 @stored
@@ -38,9 +39,12 @@ class FindHidden(Task):
         """What the route adds for each root: its share of the answer, times the most that it is underrated by."""
         simulator, usual, way = lab.simulator, self.usual, route.way
         importance = at_least(usual.importance.tree(simulator), -1e300)
-        gaps = [route.overstated]  # the usual pilot lost the same leaps
+        gaps = []
         for entries in route.levels:
             believed = usual.ramp.at(simulator.evaluate([importance], entries)[:, 0]) - usual.height
             found = way.ramp.at(entries[:, rows.IMPORTANCE]) - way.height
             gaps.append(np.median(found) - np.logaddexp.reduce(believed) + math.log(len(entries)))
-        return float(max(gaps)) + min(0.0, usual.height - self._hoped_for(route))
+        # A scout that is running out of time overrates its walkers for a level or two. A real gap lasts.
+        gap = float(np.quantile(gaps, _LASTING if simulator.job.query.horizon else 1.0))
+        gap = max(gap, route.overstated)  # the usual pilot lost the same leaps
+        return gap + min(0.0, usual.height - self._hoped_for(route))
