@@ -21,6 +21,7 @@ from rms_engine.spec.job import Method
 
 _FITTING_ROUNDS = 4
 _FEW_ROOTS = 40
+_TORN_DISCOUNT = 5
 _LONGEST_CLIMB_WORK = 3e10
 _TOO_EASY = 2e-5  # probability × squared error, above which plain paths would soon be enough
 _DEADLINE_FORECAST_STEPS = 2e6
@@ -68,7 +69,9 @@ class Competition:
         scouting = Scouting(contest)
         yield from scouting.find_routes()
         yield from scouting.hold_to_routes()
-        yield from self._fit_while_it_pays()
+        # A forecast is straight, so it favours one of several ways by chance, at a cost that its trial hardly shows.
+        is_torn = simulator.job.query.horizon and scouting.has_several_routes
+        yield from self._fit_while_it_pays(FIT_WORK / _TORN_DISCOUNT if is_torn else FIT_WORK)
         yield from scouting.hold_to_routes()
         contest.report()
         return standings.best
@@ -98,9 +101,9 @@ class Competition:
         if forecast:
             yield from self._contest.enter(forecast, ledger.steps - before)
 
-    def _fit_while_it_pays(self) -> Script[None]:
+    def _fit_while_it_pays(self, price: float) -> Script[None]:
         """Few roots have not shown all the ways up, so a fit follows them however well they seem to have done."""
-        contest, standings, price = self._contest, self._contest.standings, FIT_WORK
+        contest, standings = self._contest, self._contest.standings
         goes_on = standings.has_room() or standings.best.effective_roots < _FEW_ROOTS
         for number in range(_FITTING_ROUNDS):
             teacher, cost = standings.best, standings.cost(standings.best)
@@ -110,7 +113,9 @@ class Competition:
             has_gained = standings.cost(standings.best) < cost / 1.5
             goes_on = teacher.effective_roots < _FEW_ROOTS or (has_gained and standings.has_room())
             # A first fit is too rough to rely on, so the second is not weighed against its price.
-            price = 0.0 if number == 0 and isinstance(standings.best.course.importance, Fitted) else FIT_WORK
+            is_rough = number == 0 and isinstance(standings.best.course.importance, Fitted)
+            price = 0.0 if is_rough else FIT_WORK
+            goes_on |= is_rough and standings.best.course.sampling.steered  # which follows its every error
 
     def _enter_fitted(self, teacher: Trial) -> Script[None]:
         ledger, contest, before = self._ledger, self._contest, self._ledger.steps

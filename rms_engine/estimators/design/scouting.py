@@ -42,6 +42,10 @@ class Scouting:
         self._routes: list[Route] = []
         self._checked: list[Importance | None] = []
 
+    @property
+    def has_several_routes(self) -> bool:
+        return len(self._routes) > 1
+
     def find_routes(self) -> Script[None]:
         if self._contest.piloting.learns and self._height > RARE_HEIGHT:
             leads = yield from self._leads()
