@@ -120,7 +120,7 @@ class Competition:
     def _enter_fitted(self, teacher: Trial) -> Script[None]:
         ledger, contest, before = self._ledger, self._contest, self._ledger.steps
         allowance = min(
-            0.015 * contest.steps_to_finish(), 200 * teacher.costs.steps, 10 * contest.climb_steps
+            0.015 * contest.steps_to_finish(), 200 * teacher.costs.steps, 60 * contest.climb_steps
         )
         if teacher.effective_roots < 200 and allowance > teacher.tally.counts.tree_steps / 4:
             courses = [corrected(teacher)] * 2
