@@ -84,7 +84,7 @@ def rows(quick):
         yield row(problem.name, problem.job, plain_cost, papers, 2e6, relative_error=0.05 if quick else 0.005)
     for threshold, papers in list(PAPER_FRANZKE.items())[: 1 if quick else None]:
         job = examples()["franzke"] | {"query": {"type": "steady_state", "event": f"x1 >= {threshold}"}}
-        stop = {"relative_error": 0.005, "max_seconds": 2 if quick else 20}
+        stop = {"relative_error": 0.005, "max_seconds": 2 if quick else 60}
         yield row(f"Franzke, x1 ≥ {threshold}", job, None, papers, 1e5, **stop)
 
 

@@ -9,6 +9,7 @@ from benchmarks.harness import measure, met, options, print_table, seconds_each
 from benchmarks.paths import stepper
 
 MOST_MEGABYTES = 400
+MOST_SECONDS = 50  # of one job: enough for the largest model to finish learning
 
 
 def peak_megabytes():
@@ -21,7 +22,7 @@ def peak_megabytes():
 def by_rarity(probabilities, error):
     first = None
     for probability in probabilities:
-        run = measure(problems.ou(probability).job, relative_error=error, max_seconds=20)
+        run = measure(problems.ou(probability).job, relative_error=error, max_seconds=MOST_SECONDS)
         first = first or run.cost
         growth, allowed = run.cost / first, (math.log(probability) / math.log(probabilities[0])) ** 2
         memory = peak_megabytes()
@@ -34,10 +35,10 @@ def by_size(sizes, error):
     first = None
     for size in sizes:
         problem = problems.linear("OU", problems.coupled(size), 1e-7)
-        run = measure(problem.job, relative_error=error, max_seconds=20)
+        run = measure(problem.job, relative_error=error, max_seconds=MOST_SECONDS)
         measure(problem.job, relative_error=4 * error)  # a short run may choose kernels of its own
         short, long = (
-            measure(problem.job, relative_error=each, max_seconds=20) for each in (4 * error, error)
+            measure(problem.job, relative_error=each, max_seconds=MOST_SECONDS) for each in (4 * error, error)
         )
         further = (long.seconds - short.seconds) / max(1, long.steps - short.steps)
         plain = seconds_each(stepper(problem.job, 1e7 / size), 3)
