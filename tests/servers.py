@@ -13,8 +13,8 @@ from pathlib import Path
 
 import psutil
 
+from rms_cli.service.broker import broker_command
 from rms_cli.service.options import database_url
-from rms_cli.service.serving import broker_command
 from rms_store.database import Database
 from rms_store.keys import create_key
 from tests.processes import FREEZABLE, clean_environment, started, stop, wait_until
@@ -70,7 +70,7 @@ def running_server(data_dir, workers=2, env=None, arguments=(), port=0, launcher
 
 
 class Broker:
-    """Valkey on a private socket, and on a loopback port if given one. It saves nothing."""
+    """Valkey or Redis on a private socket, and on a loopback port if given one. It saves nothing."""
 
     def __init__(self, folder, port=0):
         self.socket_path = Path(folder) / "socket"

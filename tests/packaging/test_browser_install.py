@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.packaging.stand_ins import write_program
+
 SCRIPT = Path(__file__).parents[2] / "scripts/ensure-browser"
 # Each stand-in notes its call. One that succeeds leaves a browser that runs.
 STAND_INS = {
@@ -22,11 +24,6 @@ STAND_INS = {
 APT, DOWNLOAD = ["apt-get update", "apt-get install"], ["playwright install"]
 
 pytestmark = pytest.mark.skipif(Path("/Applications/Google Chrome.app").exists(), reason="it would be found")
-
-
-def write_program(path, text):
-    path.write_text(f"#!/bin/sh\n{text}\n")
-    path.chmod(0o755)
 
 
 @pytest.fixture
