@@ -20,7 +20,7 @@ PAPER_FRANZKE = {14: 1.9, 16: 32.1}
 NOTE = """\
 The gain in time divides plain Monte Carlo's RE² × seconds, at this engine's own speed of stepping, by that
 of the job, compiling and learning included. It is the one that is compared. Plain Monte Carlo's RE² × steps
-is exact for the OU models, and the job's own estimate for Franzke's.
+is exact for the OU models. For Franzke's it is measured, on a run long enough for the error in brackets.
 
 No row repeats the paper's experiment exactly. The OU rows set thresholds for the probabilities shown, which
 are taken to match the paper's five rising ones. The ten-variable drift is another random matrix. Franzke's
@@ -63,9 +63,6 @@ def linear_examples():
 
 def row(name, job, plain_cost, papers, plain_steps, **stop):
     run = measure(job, **stop)
-    plain_cost = plain_cost or run.result.diagnostics.get("efficiency", {}).get("plain_cost")
-    if not plain_cost:
-        return [name, "no estimate in the time allowed", None, None, None, papers, met(False)]
     in_time = plain_cost * seconds_each(stepper(job, plain_steps), 3) / (run.error**2 * run.seconds)
     return [
         name,
@@ -84,8 +81,14 @@ def rows(quick):
         yield row(problem.name, problem.job, plain_cost, papers, 2e6, relative_error=0.05 if quick else 0.005)
     for threshold, papers in list(PAPER_FRANZKE.items())[: 1 if quick else None]:
         job = examples()["franzke"] | {"query": {"type": "steady_state", "event": f"x1 >= {threshold}"}}
-        stop = {"relative_error": 0.005, "max_seconds": 2 if quick else 60}
-        yield row(f"Franzke, x1 ≥ {threshold}", job, None, papers, 1e5, **stop)
+        # A job's own guess at the plain cost rests on its pilot's few visits, and varies tenfold here.
+        plain = measure(
+            job | {"method": {"type": "monte_carlo"}},
+            max_steps=10**7 if quick else 4 * 10**8,
+            relative_error=1e-4,
+        )
+        name = f"Franzke, x1 ≥ {threshold} ({plain.error:.1%})"
+        yield row(name, job, plain.cost, papers, 1e5, relative_error=0.1 if quick else 0.02)
 
 
 def main():
