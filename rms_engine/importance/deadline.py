@@ -76,8 +76,9 @@ class DeadlineForecast(Scored):
         parts = self.terms.parts(simulator)
         scores = [dict(zip(parts, z_scores, strict=True))]
         if simulator.job.query.kind == "hitting":  # which may also come long before the deadline
-            spreads = zip(parts, self.terms.margins(simulator), np.sqrt(self.variances[:, -1]), strict=True)
-            scores.append({part: margin * Tunable(1 / spread) for part, margin, spread in spreads})
+            spreads = (apply("sqrt", at_this_time(variances)) for variances in self.variances)
+            margins = zip(parts, self.terms.margins(simulator), spreads, strict=True)
+            scores.append({part: margin / spread for part, margin, spread in margins})
         return scores
 
 
