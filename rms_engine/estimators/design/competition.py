@@ -16,7 +16,8 @@ from rms_engine.expressions.tree import Node
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
 from rms_engine.importance.fitted import FIT_WORK, Fit, Fitted
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
-from rms_engine.importance.function import UsersImportance
+from rms_engine.importance.function import Scored, UsersImportance
+from rms_engine.importance.ways import parts_of
 from rms_engine.spec.job import Method
 
 _FITTING_ROUNDS = 4
@@ -42,8 +43,10 @@ class Competition:
         self._ledger = ledger
         self._simulator = ledger.simulator
         self._bulk = bulk
-        piloting = Piloting(ledger, bulk, method, boost_every)
+        is_torn = bool(ledger.job.query.horizon and parts_of(ledger.simulator))
+        piloting = Piloting(ledger, bulk, method, boost_every, is_torn)
         self._contest = Contest(piloting, climb_work / (bulk.step_work + 10), is_aside)
+        self._guide: Scored = bulk.distance
         self.basic_pilot: Pilot | None = None
 
     def run(self) -> Script[Trial | None]:
@@ -67,11 +70,13 @@ class Competition:
         if not standings.trials:
             return None
         scouting = Scouting(contest)
-        yield from scouting.find_routes()
-        yield from scouting.hold_to_routes()
+        yield from scouting.find_routes(self._guide)
         # A forecast is straight, so it favours one of several ways by chance, at a cost that its trial hardly shows.
-        is_torn = simulator.job.query.horizon and scouting.has_several_routes
-        yield from self._fit_while_it_pays(FIT_WORK / _TORN_DISCOUNT if is_torn else FIT_WORK)
+        is_lopsided = simulator.job.query.horizon and scouting.has_several_routes and not parts_of(simulator)
+        if is_lopsided:
+            contest.give_up_steering()
+        yield from scouting.hold_to_routes()
+        yield from self._fit_while_it_pays(FIT_WORK / _TORN_DISCOUNT if is_lopsided else FIT_WORK)
         yield from scouting.hold_to_routes()
         contest.report()
         return standings.best
@@ -99,6 +104,7 @@ class Competition:
             task = LearnForecast(states=bulk.pool, memory=bulk.memory, steps=min(steps, affordable))
         forecast = yield from ledger.run_one("learning", task, share=0.2)
         if forecast:
+            self._guide = forecast
             yield from self._contest.enter(forecast, ledger.steps - before)
 
     def _fit_while_it_pays(self, price: float) -> Script[None]:

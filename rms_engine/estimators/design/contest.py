@@ -4,7 +4,7 @@ A further candidate is worth entering only while the work still to do is several
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -69,6 +69,18 @@ class Contest:
             self.entry_work = ledger.work - work
         self.report()
         return pilot
+
+    def give_up_steering(self) -> None:
+        """Before a deadline, a walker steered toward one way that arrives by another has a huge weight."""
+        self.piloting = replace(self.piloting, is_torn=True)
+        trials = self.standings.trials
+        steered = [
+            trial
+            for trial in trials
+            if trial.course.sampling.steered and not self.piloting.may_steer(trial.pilot)
+        ]
+        if len(steered) < len(trials):
+            self.standings.dismiss(steered, "steering is not safe between several ways in")
 
     def report(self) -> None:
         ledger, standings = self.piloting.ledger, self.standings

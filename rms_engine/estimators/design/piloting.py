@@ -13,6 +13,7 @@ from rms_engine.estimators.pilot.cycles import FindCycles
 from rms_engine.estimators.pilot.findings import Pilot
 from rms_engine.estimators.task import Task
 from rms_engine.importance.function import Importance, Scored
+from rms_engine.importance.ramp import Ramp
 from rms_engine.importance.ways import OnePart, Way, Ways, parts_of
 from rms_engine.schemes.window import STEERED_FLOOR, Window
 from rms_engine.spec.job import JumpModel, Method
@@ -42,6 +43,7 @@ class Piloting:
     bulk: Bulk
     method: Method
     boost_every: float | None = None
+    is_torn: bool = False  # between several ways to a deadline's event
 
     @property
     def learns(self) -> bool:
@@ -82,19 +84,22 @@ class Piloting:
         is_automatic = method.importance == "auto" and method.levels is None
         if not (is_automatic and isinstance(importance, Scored) and pilot.ramp and pilot.ramp.height > _BAND):
             return pilot
-        ways = yield from self._ways_by_part(importance, pilot.ramp.height + _NEGLIGIBLE_PART, 2 * steps)
+        ways = yield from self._ways_by_part(importance, pilot.ramp, 2 * steps)
         if not ways:
             return pilot
         task = self.first_task(Ways(importance.name, ways), paces)
         better: Pilot = yield from ledger.run_one("pilot", task, 0.5, 2 * steps)
         return better if better.ramp else pilot
 
-    def _ways_by_part(self, importance: Scored, deepest: float, steps: float) -> Script[list[Way]]:
+    def _ways_by_part(self, importance: Scored, whole: Ramp, steps: float) -> Script[list[Way]]:
+        """A part whose pilot got stuck is not known to be negligible. The `whole` event's ramp then stands for it."""
         parts = [OnePart(importance, part) for part in range(len(parts_of(self.ledger.simulator)))]
-        tasks = [self.first_task(part, deepest=deepest) for part in parts]
+        tasks = [self.first_task(part, deepest=whole.height + _NEGLIGIBLE_PART) for part in parts]
         pilots: list[Pilot] = yield from self.ledger.run("pilot", tasks, 0.5, steps)
         ramps = zip(parts, (pilot.ramp for pilot in pilots), strict=True)
-        return [Way(part, ramp, ramp.height) for part, ramp in ramps if ramp and ramp.height > 0]
+        ways = [Way(part, ramp, ramp.height) for part, ramp in ramps if ramp and ramp.height > 0]
+        is_stuck = any(pilot.obstacle in ("stalled", "out_of_steps") for pilot in pilots)
+        return [*ways, Way(importance, whole, whole.height)] if ways and is_stuck else ways
 
     def courses(self, pilot: Pilot) -> list[Course]:
         """The window on a pilot's ramp, and then the same steered, if the model and the method allow it."""
@@ -117,14 +122,16 @@ class Piloting:
             rare_lines="spared" if pilot.course.sampling.boost else "ordinary",
         )
         plain = pilot.course.but(scheme=window)
-        if not self._may_steer(pilot):
+        if not self.may_steer(pilot):
             return [plain]
         steered = plain.sampled(steered=True).but(scheme=replace(window, floor=STEERED_FLOOR))
         return [steered] if self.ledger.is_short_of_steps else [plain, steered]
 
-    def _may_steer(self, pilot: Pilot) -> bool:
+    def may_steer(self, pilot: Pilot) -> bool:
         """In a network, steering by an imperfect V gives a tail too heavy for a trial to see, and little gain."""
         simulator = self.ledger.simulator
         is_network = isinstance(simulator.job.model, JumpModel) and len(simulator.relevant) > 1
         is_allowed = self.method.scheme == "window" and self.method.steering == "auto"
+        if self.is_torn and not (isinstance(simulator.job.model, JumpModel) and pilot.is_steep):
+            return False
         return is_allowed and simulator.dynamics.steered_noises > 0 and (pilot.is_steep or not is_network)

@@ -19,8 +19,8 @@ from rms_engine.estimators.pilot.sighting import Sighting
 from rms_engine.estimators.task import Task
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
 from rms_engine.importance.directions import Aim, directions
-from rms_engine.importance.function import Importance
-from rms_engine.importance.ways import Way, Ways
+from rms_engine.importance.function import Importance, Scored
+from rms_engine.importance.ways import OnePart, Way, Ways, parts_of
 from rms_engine.schemes.window import Window
 from rms_engine.spec.job import JumpModel
 
@@ -46,9 +46,11 @@ class Scouting:
     def has_several_routes(self) -> bool:
         return len(self._routes) > 1
 
-    def find_routes(self) -> Script[None]:
+    def find_routes(self, guide: Scored) -> Script[None]:
+        """The `guide` leads a scout to each part of an `or`, since a pilot or a fit may lose one by chance."""
         if self._contest.piloting.learns and self._height > RARE_HEIGHT:
-            leads = yield from self._leads()
+            parts = range(len(parts_of(self._ledger.simulator)))
+            leads = [*(yield from self._leads()), *(OnePart(guide, part) for part in parts)]
             found = yield from self._run([self._climb(Scout, lead) for lead in leads])
             self._routes = [route for route in found if isinstance(route, Route)]
 
@@ -66,7 +68,7 @@ class Scouting:
             if len(standings.trials) == before:
                 self._ledger.doubts += [] if contest.is_aside else [_UNFOLLOWED_WAY]
                 missed = {}
-        standings.dismiss([trial for trial in missed if missed[trial]])
+        standings.dismiss([trial for trial in missed if missed[trial]], "it would miss a way into the event")
         self._checked = [trial.course.importance for trial in standings.trials]
 
     def _is_checked(self, trial: Trial) -> bool:

@@ -77,9 +77,9 @@ class Standings:
         self.lines[longer] |= _measured(longer)
         return longer
 
-    def dismiss(self, trials: list[Trial]) -> None:
+    def dismiss(self, trials: list[Trial], reason: str) -> None:
         for trial in trials:
-            self.lines.pop(trial)["note"] = "it would miss a way into the event"
+            self.lines.pop(trial)["note"] = reason
 
     def add_failure(self, importance: Importance, steps: int, obstacle: Obstacle | None) -> None:
         unknown = dict.fromkeys(("estimate", "cost", "work"))
