@@ -13,6 +13,7 @@ from rms_engine.expressions.calculus import degree
 from rms_engine.expressions.tree import Apply, Node, Noise, Variable, is_operation, names_in, walk
 from rms_engine.importance.function import Importance
 from rms_engine.importance.outline import Comparison
+from rms_engine.importance.ways import parts_of
 from rms_engine.native.program import Tunable
 from rms_engine.walkers.simulator import Simulator
 
@@ -49,6 +50,12 @@ def directions(simulator: Simulator) -> list[Direction]:
     if is_flat and (len(simulator.relevant) == 1 or simulator.dynamics.is_gaussian):
         return []
     return [Direction(index, sign) for index in range(len(_quantities(simulator))) for sign in (1, -1)]
+
+
+def has_fork(simulator: Simulator) -> bool:
+    """Whether the event is written with several ways in: as an `or`, or as in `a + abs(b) > u`."""
+    bent = (part.quantity for part in simulator.comparisons if not _is_flat(part.quantity))
+    return bool(parts_of(simulator)) or any(is_operation(node, "abs", "max") for node in walk(bent))
 
 
 def _quantities(simulator: Simulator) -> list[Node]:

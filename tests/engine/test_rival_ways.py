@@ -4,6 +4,9 @@ import math
 
 import pytest
 
+from rms_engine.importance.directions import has_fork
+from rms_engine.spec import parse_job
+from rms_engine.walkers.simulator import Simulator
 from tests.engine import exact
 from tests.engine.problems import Problem, at_time, hitting, sde, steady_state
 from tests.engine.running import assert_accurate, assert_honest, run
@@ -55,6 +58,14 @@ def test_nothing_is_steered_between_two_ways_to_a_deadline(event):
     for seed in SEEDS:
         learning = assert_accurate(problem.job(0.1, seed), problem.truth).diagnostics["learning"]
         assert "steered" not in learning["winner"]
+
+
+@pytest.mark.parametrize(
+    ("event", "forks"),
+    [("abs(x) > 6", True), ("x + 2*abs(x) > 6", True), ("abs(x - 6) < 0.1", False), ("exp(x) > 6", False)],
+)
+def test_a_fork_is_read_off_the_event(event, forks):
+    assert has_fork(Simulator(parse_job(Problem(sde(0), at_time(event, 1), float).job()))) is forks
 
 
 def test_one_way_to_a_deadline_is_still_steered():

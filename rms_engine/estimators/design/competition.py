@@ -14,6 +14,7 @@ from rms_engine.estimators.pilot.findings import Pilot
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
+from rms_engine.importance.directions import has_fork
 from rms_engine.importance.fitted import FIT_WORK, Fit, Fitted
 from rms_engine.importance.forecast import MOST_COMPARISONS, LearnForecast
 from rms_engine.importance.function import Scored, UsersImportance
@@ -43,7 +44,7 @@ class Competition:
         self._ledger = ledger
         self._simulator = ledger.simulator
         self._bulk = bulk
-        is_torn = bool(ledger.job.query.horizon and parts_of(ledger.simulator))
+        is_torn = bool(ledger.job.query.horizon and has_fork(ledger.simulator))
         piloting = Piloting(ledger, bulk, method, boost_every, is_torn)
         self._contest = Contest(piloting, climb_work / (bulk.step_work + 10), is_aside)
         self._guide: Scored = bulk.distance
