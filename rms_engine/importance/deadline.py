@@ -67,18 +67,18 @@ class DeadlineForecast(Scored):
             return value + slope * into_segment
 
         features: list[Node | float] = [*self.terms.features(simulator), 1.0]
+        variances = [at_this_time(at_knots) for at_knots in self.variances]
         z_scores = []
-        for means, variances, leap in zip(self.means, self.variances, self.leaps, strict=True):
+        for means, variance, leap in zip(self.means, variances, self.leaps, strict=True):
             mean = total(
                 at_this_time(column) * feature for column, feature in zip(means.T, features, strict=True)
             )
-            z_scores.append(mean / apply("sqrt", at_this_time(variances) + absolute(mean) * Tunable(leap)))
+            z_scores.append(mean / apply("sqrt", variance + absolute(mean) * Tunable(leap)))
         parts = self.terms.parts(simulator)
         scores = [dict(zip(parts, z_scores, strict=True))]
         if simulator.job.query.kind == "hitting":  # which may also come long before the deadline
-            spreads = (apply("sqrt", at_this_time(variances)) for variances in self.variances)
-            margins = zip(parts, self.terms.margins(simulator), spreads, strict=True)
-            scores.append({part: margin / spread for part, margin, spread in margins})
+            margins = zip(parts, self.terms.margins(simulator), variances, strict=True)
+            scores.append({part: margin / apply("sqrt", variance) for part, margin, variance in margins})
         return scores
 
 

@@ -72,11 +72,13 @@ class Competition:
             return None
         scouting = Scouting(contest)
         yield from scouting.find_routes(self._guide)
-        # A forecast is straight, so it favours one of several ways by chance, at a cost that its trial hardly shows.
-        is_lopsided = simulator.job.query.horizon and scouting.has_several_routes and not parts_of(simulator)
-        if is_lopsided:
+        is_torn = simulator.job.query.horizon and scouting.has_several_routes
+        if is_torn:
             contest.give_up_steering()
         yield from scouting.hold_to_routes()
+        # A forecast is straight, so it favours one of several ways by chance, at a cost that its trial hardly shows.
+        # An `or` is spared this: it has a forecast for each part.
+        is_lopsided = is_torn and not parts_of(simulator)
         yield from self._fit_while_it_pays(FIT_WORK / _TORN_DISCOUNT if is_lopsided else FIT_WORK)
         yield from scouting.hold_to_routes()
         contest.report()

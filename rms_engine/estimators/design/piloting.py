@@ -130,8 +130,13 @@ class Piloting:
     def may_steer(self, pilot: Pilot) -> bool:
         """In a network, steering by an imperfect V gives a tail too heavy for a trial to see, and little gain."""
         simulator = self.ledger.simulator
-        is_network = isinstance(simulator.job.model, JumpModel) and len(simulator.relevant) > 1
-        is_allowed = self.method.scheme == "window" and self.method.steering == "auto"
-        if self.is_torn and not (isinstance(simulator.job.model, JumpModel) and pilot.is_steep):
+        if (
+            self.method.scheme != "window"
+            or self.method.steering != "auto"
+            or not simulator.dynamics.steered_noises
+        ):
             return False
-        return is_allowed and simulator.dynamics.steered_noises > 0 and (pilot.is_steep or not is_network)
+        if isinstance(simulator.job.model, JumpModel):
+            is_network = len(simulator.relevant) > 1
+            return pilot.is_steep or not (is_network or self.is_torn)
+        return not self.is_torn
