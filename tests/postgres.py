@@ -71,9 +71,12 @@ def running_postgres(options=("--fsync=off",)):
 
 
 def _postgres_binaries():
-    on_path = shutil.which("initdb")
-    found = [Path(on_path).resolve()] if on_path else sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    if not found:
+    """Looked for as in scripts/ensure-servers: on the PATH, then where pg_config says."""
+    initdb = shutil.which("initdb")
+    if not initdb and shutil.which("pg_config"):
+        folder = subprocess.run(["pg_config", "--bindir"], capture_output=True, text=True).stdout.strip()
+        initdb = shutil.which("initdb", path=folder)
+    if not initdb:
         end = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         end("No PostgreSQL: install it, or let scripts/test do so.")
-    return found[-1].parent
+    return Path(initdb).resolve().parent

@@ -1,24 +1,20 @@
 """How scripts/ensure-browser installs a browser, with stand-ins for every command that would change the machine."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from tests.packaging.stand_ins import write_program
+from tests.packaging.stand_ins import BareMachine
 
-SCRIPT = Path(__file__).parents[2] / "scripts/ensure-browser"
 # Each stand-in notes its call. One that succeeds leaves a browser that runs.
 STAND_INS = {
-    "id": 'echo "$USER_ID"',
     "apt-get": """
         echo "apt-get $1" >>"$HERE/calls"
-        [ "$1" = update ] || { [ -n "$APT_WORKS" ] && cp "$HERE/browser" "$HERE/bin/chromium"; }""",
+        [ "$1" = update ] || { [ -n "$APT_WORKS" ] && cp "$HERE/program" "$HERE/bin/chromium"; }""",
     "python3": """
         [ "$1" = -c ] && echo "$HERE/downloaded" && exit
         echo "$2 $3" >>"$HERE/calls"
-        [ -n "$DOWNLOAD_WORKS" ] && cp "$HERE/browser" "$HERE/downloaded" """,
+        [ -n "$DOWNLOAD_WORKS" ] && cp "$HERE/program" "$HERE/downloaded" """,
     "chromium-browser": "exit 1",  # Ubuntu's, which only asks for a snap
 }
 APT, DOWNLOAD = ["apt-get update", "apt-get install"], ["playwright install"]
@@ -29,24 +25,9 @@ pytestmark = pytest.mark.skipif(Path("/Applications/Google Chrome.app").exists()
 @pytest.fixture
 def ensure_browser(tmp_path):
     """Runs a copy that sees no virtual environment and no real browser. Gives its ending and the calls."""
-    for folder in ("bin", "scripts"):
-        (tmp_path / folder).mkdir()
-    for name in ("bash", "cp", "dirname"):
-        (tmp_path / "bin" / name).symlink_to(shutil.which(name))
-    for name, text in STAND_INS.items():
-        write_program(tmp_path / "bin" / name, text)
-    write_program(tmp_path / "browser", "exit 0")
-    (tmp_path / "calls").touch()
-    script = shutil.copy(SCRIPT, tmp_path / "scripts")
-
-    def run(*arguments, **settings):
-        environment = {"PATH": tmp_path / "bin", "HERE": tmp_path, "USER_ID": "0", **settings}
-        ran = subprocess.run(
-            [script, *arguments], env=environment, capture_output=True, text=True, timeout=60
-        )
-        return ran, (tmp_path / "calls").read_text().splitlines()
-
-    return run
+    machine = BareMachine(tmp_path, "ensure-browser")
+    machine.add_commands(STAND_INS)
+    return machine.run
 
 
 @pytest.mark.parametrize(
