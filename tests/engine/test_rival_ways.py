@@ -40,7 +40,7 @@ BY_LEAPS = {
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", WITHIN)
 def test_a_random_walk_hits_within_a_deadline(name, seed):
-    """Only an importance that sees the clock gets there in these steps."""
+    """An importance that is blind to the clock stalls on some seeds, or keeps one side."""
     problem = WITHIN[name]
     assert_accurate(problem.job(0.06, seed, stop={"max_steps": 4e7}), problem.truth)
 
