@@ -5,6 +5,8 @@ from copy import deepcopy
 
 from scipy.stats import norm
 
+from tests.engine.running import is_bounded
+
 SDE = {
     "model": {
         "type": "sde",
@@ -85,4 +87,5 @@ def numbers(result):
 
 
 def is_near(result, truth):
-    return abs(result["estimate"] - truth) <= 4 * result["relative_error"] * result["estimate"]
+    estimate, error = result["estimate"], result["relative_error"]
+    return is_bounded(estimate, error, truth) and abs(estimate - truth) <= 4 * error * estimate

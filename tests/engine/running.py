@@ -8,6 +8,12 @@ from rms_engine.spec import parse_job
 STANDARD_ERRORS = 4.5
 """A right answer misses by more about once in 100,000 runs, so hundreds of such tests hold on any seed."""
 
+LARGEST_MISS = 0.45
+"""As a share of the truth. It is those standard errors at an error of 10%, and no larger error buys more."""
+
+LARGEST_ERROR = 0.2
+"""An answer that states more is near the truth by luck, if it is."""
+
 
 def outcomes_of(job, turn):
     return [plan.run_chunk(job, chunk) for chunk in turn.chunks]
@@ -41,8 +47,21 @@ def numbers(result):
     return {**result, "cost": result["cost"]["steps"]}
 
 
+def is_bounded(estimate, relative_error, truth):
+    """What a tolerance in standard errors cannot check, as it grows with the error that an answer states."""
+    if relative_error is None:
+        return False
+    return relative_error <= LARGEST_ERROR and abs(estimate - truth) <= LARGEST_MISS * truth
+
+
+def agrees(estimate, relative_error, truth):
+    if not is_bounded(estimate, relative_error, truth):
+        return False
+    return abs(estimate - truth) <= (STANDARD_ERRORS * relative_error + 1e-6) * max(estimate, truth)
+
+
 def assert_agrees(estimate, relative_error, truth):
-    assert abs(estimate - truth) <= (STANDARD_ERRORS * relative_error + 1e-6) * max(estimate, truth)
+    assert agrees(estimate, relative_error, truth), f"{estimate} with error {relative_error} is not {truth}"
 
 
 def assert_accurate(document, truth, plugin=None):
@@ -64,10 +83,19 @@ def assert_accurate(document, truth, plugin=None):
     return turn
 
 
-def assert_honest(document, truth):
-    """The answer is right, or else it is not trusted and says why."""
+def assert_honest(document, truth, expected):
+    """The answer is right, or else it is not trusted and gives one of the `expected` warning codes."""
     result = run(document).result
     if result["verdict"] == "trusted":
         assert_agrees(result["estimate"], result["relative_error"], truth)
-    else:
-        assert result["warnings"]
+        return
+    codes = warning_codes(result)
+    assert codes, "an untrusted answer must say why"
+    if result["verdict"] == "bound_only":
+        low, high = result["interval"]
+        assert low <= truth <= high, f"the bound {high} does not hold {truth}"
+    if not codes & set(expected):
+        assert agrees(result["estimate"], result["relative_error"], truth), (
+            f"{result['estimate']} with error {result['relative_error']} is not {truth},"
+            f" and {sorted(codes)} has none of {sorted(expected)}"
+        )
