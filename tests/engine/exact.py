@@ -40,6 +40,14 @@ def normal_threshold(probability, sd=1.0):
     return float(stats.norm.isf(probability) * sd)
 
 
+def at_least(need, chances):
+    """The probability that `need` or more of some independent events happen."""
+    law = np.ones(1)
+    for chance in chances:
+        law = np.convolve(law, [1 - chance, chance])
+    return float(law[need:].sum())
+
+
 @dataclass(frozen=True)
 class FiniteChain:
     """Starts in `states[0]`. `moves` holds rates if `step` is None, or else probabilities."""
@@ -114,6 +122,27 @@ class FiniteChain:
             mixture += chance * law
             law = forward @ law
         return mixture
+
+
+class StiffChain(FiniteChain):
+    """A jump chain that reaches a time far beyond its fastest rate by squaring a short step."""
+
+    def _law_at(self, moves, start, time):
+        leaving = moves.sum(1)
+        rate = leaving.max()
+        if rate * time < 3000:
+            return super()._law_at(moves, start, time)
+        squarings = math.ceil(math.log2(rate * time))
+        jump = sparse.csr_array((moves + np.diag(rate - leaving)) / rate)
+        power, step = np.eye(len(moves)), np.zeros_like(moves)
+        for chance in stats.poisson.pmf(np.arange(25), rate * time / 2**squarings):
+            step += chance * power
+            power = jump @ power
+        for _ in range(squarings):
+            step[step < 1e-150] = 0.0  # products would be subnormal, and slow
+            step = step @ step
+            step /= step.sum(1, keepdims=True)
+        return step[start]
 
 
 def _eliminate(moves, last):
