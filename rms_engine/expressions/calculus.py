@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
+from rms_engine.expressions.operations import OPERATIONS
 from rms_engine.expressions.tree import Apply, Node, Noise, Number, Term, Variable, apply, as_node, walk
 
 ZERO = Number(0.0)
@@ -140,41 +141,5 @@ def gradient(seeds: Iterable[tuple[Node, Node]], kind: type[Leaf]) -> Mapping[Le
 
 
 def _pull_back(node: Apply, adjoint: Node) -> tuple[Node | None, ...]:
-    """Each argument's share of the adjoint. Conditions and step functions pass on none."""
-    first, last = node.arguments[0], node.arguments[-1]
-    match node.operation:
-        case "add":
-            return adjoint, adjoint
-        case "sub":
-            return adjoint, -adjoint
-        case "neg":
-            return (-adjoint,)
-        case "mul":
-            return adjoint * last, adjoint * first
-        case "div":
-            return adjoint / last, -adjoint * node / last
-        case "mod":
-            return adjoint, -adjoint * floor(first / last)
-        case "pow":
-            return adjoint * last * apply("pow", first, last - 1), adjoint * node * log(first)
-        case "if":
-            return None, where(first, adjoint, ZERO), where(first, ZERO, adjoint)
-        case "min" | "max":
-            took_first = equal(node, first)
-            return where(took_first, adjoint, ZERO), where(took_first, ZERO, adjoint)
-        case name if name in _SLOPES:
-            return (adjoint * _SLOPES[name](first, node),)
-    return ()
-
-
-_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
-    "abs": lambda x, _: apply("sign", x),
-    "sqrt": lambda _, y: 0.5 / y,
-    "exp": lambda _, y: y,
-    "log": lambda x, _: 1 / x,
-    "log10": lambda x, _: math.log10(math.e) / x,
-    "sin": lambda x, _: apply("cos", x),
-    "cos": lambda x, _: -apply("sin", x),
-    "tan": lambda _, y: 1 + y * y,
-    "tanh": lambda _, y: 1 - y * y,
-}
+    slope = OPERATIONS[node.operation].slope
+    return slope(adjoint, node, *node.arguments) if slope else ()

@@ -10,6 +10,7 @@ from enum import IntEnum
 from functools import reduce
 from typing import Protocol
 
+from rms_engine.expressions.operations import OPERATIONS
 from rms_engine.expressions.tokens import DECIMAL_COMMA, ExpressionError, Token
 from rms_engine.expressions.tree import Apply, Node, Number, apply
 from rms_engine.wording import did_you_mean, quoted
@@ -51,8 +52,7 @@ _INFIX = {
     "%": ("mod", _Binding.PRODUCT),
     "^": ("pow", _Binding.POWER),
 }
-_OF_ONE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "floor", "ceil", "sign")
-_FUNCTIONS = ("if", "min", "max", *_OF_ONE)
+_FUNCTIONS = {name: each.arity for name, each in OPERATIONS.items() if each.written == "function"}
 _INSTEAD = {
     "ln": "The natural logarithm is log(x).",
     "pow": "Write a power as x^y.",
@@ -218,13 +218,13 @@ class _Parser:
 
 def _call(function: str, arguments: Sequence[Node], token: Token) -> Node:
     count = len(arguments)
-    if function in ("min", "max"):
+    if _FUNCTIONS.get(function) == 2:
         if count >= 2:
             return reduce(lambda left, right: apply(function, left, right), arguments)
         message = f"{function} takes two or more arguments, as in {function}(a, b)."
     elif function == "if" and count != 3:
         message = f"if takes three arguments, not {count}: if(condition, value if true, value if false)."
-    elif function in _OF_ONE and count != 1:
+    elif _FUNCTIONS.get(function) == 1 and count != 1:
         message = f"{function} takes one argument, not {count}." + (f" {DECIMAL_COMMA}" if count else "")
     else:
         return Apply(function, tuple(arguments))

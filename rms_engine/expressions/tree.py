@@ -71,6 +71,11 @@ class Number(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Derived(Number):
+    """A number worked out from the parameters' values. Like them, it is a kernel's input at run time."""
+
+
+@dataclass(frozen=True, eq=False)
 class Variable(Node):
     """A state variable."""
 
@@ -96,12 +101,7 @@ class Time(Node):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Apply(Node):
-    """An operation. Conditions give 0 or 1, and anything but 0 counts as true.
-
-    One argument: neg not abs sqrt exp log log10 sin cos tan tanh floor ceil sign.
-    Two: add sub mul div mod pow min max lt le gt ge eq ne and or. `mod` takes the divisor's sign.
-    Three: if.
-    """
+    """One of `operations.OPERATIONS`. Conditions give 0 or 1, and anything but 0 counts as true."""
 
     operation: str
     arguments: tuple[Node, ...]

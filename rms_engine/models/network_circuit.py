@@ -6,14 +6,15 @@ state alone: nothing drifts, and it does not matter by which way a state was rea
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rms_engine.arrays import Floats
-from rms_engine.expressions.tree import Apply, Node, Number, Parameter, Variable, walk
+from rms_engine.expressions.constants import constants_in
+from rms_engine.expressions.tree import Apply, Node, Number, Variable, walk
 from rms_engine.models.network_jumps import ARITY, OPERATIONS
 from rms_engine.spec.job import JumpModel
 
@@ -23,6 +24,8 @@ _WORK = {
     **dict.fromkeys(("sum", "div", "sqrt"), 4.0),
     **dict.fromkeys(("mod", "pow", "exp", "log", "log10", "sin", "cos", "tan", "tanh"), 12.0),
 }
+
+_ZERO = Number(0.0)
 
 Table = NDArray[np.int32]
 
@@ -67,9 +70,12 @@ class Circuit:
         self._instructions: list[_Instruction] = []
         self._places: dict[Node, int] = {}
         self._constants: dict[str, int] = {}
-        self._wire_rates()
+        changes = [change for transition in model.transitions for change in transition.change.values()]
+        rates = [transition.rate for transition in model.transitions]
+        self._known = constants_in([*rates, *changes, _ZERO], model.parameters)
+        self._wire_rates(rates)
         self._wire_sums()
-        self._wire(change for transition in model.transitions for change in transition.change.values())
+        self._wire(changes)
 
     @staticmethod
     def _inner_nodes(leaves: int) -> int:
@@ -78,13 +84,15 @@ class Circuit:
             count, level = count + level, level * ARITY
         return count
 
-    def _wire_rates(self) -> None:
+    def _wire_rates(self, rates: list[Node]) -> None:
         # A rate's last operation writes straight into its leaf, so each rate needs one of its own.
-        rates = [transition.rate for transition in self._model.transitions]
-        lasts = [rate if isinstance(rate, Apply) else Apply("add", (rate, Number(0.0))) for rate in rates]
-        self._wire(argument for last in lasts for argument in last.arguments)
+        lasts = [
+            rate if isinstance(rate, Apply) and rate not in self._known else Apply("add", (rate, _ZERO))
+            for rate in rates
+        ]
+        self._wire([argument for last in lasts for argument in last.arguments])
         for leaf, last in enumerate(lasts, self.first_rate):
-            self._add(last.operation, leaf, [self._places[argument] for argument in last.arguments])
+            self._add(last.operation, leaf, map(self._place, last.arguments))
 
     def _wire_sums(self) -> None:
         root, past_rates = len(self._variables), self.first_rate + len(self._model.transitions)
@@ -93,20 +101,28 @@ class Circuit:
             if terms[0] < past_rates and terms[0] in self._depths:  # the tree's right side may be empty
                 self._add("sum", root + node, terms)
 
-    def _wire(self, roots: Iterable[Node]) -> None:
+    def _wire(self, roots: list[Node]) -> None:
         for node in walk(roots):
-            if node in self._places:
+            if node in self._places or node in self._known:
                 continue
             if isinstance(node, Variable):
                 self._places[node] = self._variables[node.name]
             elif isinstance(node, Apply):
                 self._places[node] = self._new_register(0.0)
-                self._add(node.operation, self._places[node], [self._places[each] for each in node.arguments])
+                self._add(node.operation, self._places[node], map(self._place, node.arguments))
             else:
-                value = _constant(node, self._model.parameters)
-                if value.hex() not in self._constants:
-                    self._constants[value.hex()] = self._new_register(value)
-                self._places[node] = self._constants[value.hex()]
+                raise TypeError(f"{node} has no place in a circuit")
+        for root in roots:
+            self._places[root] = self._place(root)
+
+    def _place(self, node: Node) -> int:
+        """A constant gets its register on first use, so the parts that it was folded from get none."""
+        if node not in self._known:
+            return self._places[node]
+        value = self._known[node].value
+        if value.hex() not in self._constants:
+            self._constants[value.hex()] = self._new_register(value)
+        return self._constants[value.hex()]
 
     def _new_register(self, value: float) -> int:
         self._registers.append(value)
@@ -164,11 +180,3 @@ class Circuit:
             first_change=np.cumsum([0, *(len(each.change) for each in transitions)], dtype=np.int32),
             registers=np.array(self._registers),
         )
-
-
-def _constant(node: Node, parameters: Mapping[str, float]) -> float:
-    if isinstance(node, Parameter):
-        return float(parameters[node.name])
-    if isinstance(node, Number):
-        return float(node.value)
-    raise TypeError(f"{node} has no place in a circuit")

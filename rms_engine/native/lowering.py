@@ -1,13 +1,12 @@
 """Reduce a program to its shape, which decides the machine code, and its constants, which do not."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from rms_engine.expressions.tree import Apply, Node, Number, walk
+from rms_engine.expressions.constants import Constant, fold
+from rms_engine.expressions.operations import OPERATIONS, PLAIN_WORK
+from rms_engine.expressions.tree import Apply, Derived, Node, Number, walk
 from rms_engine.native.program import (
     EachLane,
     Local,
@@ -25,37 +24,12 @@ Instruction = tuple[Any, ...]
 
 Shape = tuple[tuple[Any, ...], ...]
 
-_FOLDS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")},
-    **{name: getattr(np, name) for name in ("tanh", "floor", "ceil", "sign", "add", "mod", "pow")},
-    "quick_exp": np.exp,
-    "neg": np.negative,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "min": np.minimum,
-    "max": np.maximum,
-    "lt": np.less,
-    "le": np.less_equal,
-    "gt": np.greater,
-    "ge": np.greater_equal,
-    "eq": np.equal,
-    "ne": np.not_equal,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "not": np.logical_not,
-    "if": np.where,
-    "lgamma": lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan,
-}
-
 # Rough nanoseconds for one walker. They size chunks and compare methods, where the clock must not be used.
-_PLAIN_WORK = 0.035
 _WORK = {
+    **{name: operation.work for name, operation in OPERATIONS.items()},
     **dict.fromkeys(("literal", "constant", "cell"), 0.0),
-    **dict.fromkeys(("div", "sqrt", "mod", "uniform", "quick_exp", "log_of_uniform"), 0.45),
-    **dict.fromkeys(("exp", "log"), 0.8),
-    **dict.fromkeys(("normal", "sin", "cos", "tanh"), 1.2),
-    **dict.fromkeys(("pow", "log10", "tan", "lgamma", "gamma", "poisson"), 20.0),
+    "uniform": 0.45,
+    "normal": 1.2,
 }
 _LARGEST_UNROLLED_POWER = 64
 
@@ -72,8 +46,7 @@ class Lowered:
 
 def lower(program: Sequence[Statement]) -> Lowered:
     lowering = _Lowering()
-    with np.errstate(all="ignore"):
-        shape, work = lowering.statements(program)
+    shape, work = lowering.statements(program)
     return Lowered(shape, lowering.constants, work, lowering.step_work)
 
 
@@ -105,7 +78,7 @@ class _Lowering:
             else:
                 code, results = self._code(list(statement.values()))
                 shape.append(("assign", code, results, tuple(map(self._cell, statement))))
-            work += sum(_WORK.get(instruction[0], _PLAIN_WORK) for instruction in code)
+            work += sum(_WORK.get(instruction[0], PLAIN_WORK) for instruction in code)
         return tuple(shape), work
 
     def _cell(self, cell: Row | Local) -> int:
@@ -114,7 +87,8 @@ class _Lowering:
 
     def _code(self, roots: list[Node]) -> tuple[tuple[Instruction, ...], tuple[int, ...]]:
         numbered: dict[Instruction, int] = {}  # equal instructions are computed once
-        known: dict[Node, Number | Tunable] = {}
+        known: dict[Node, Constant] = {}
+        literals: set[Node] = set()  # the known nodes that no run-time input bears on
         places: dict[Node, int] = {}
 
         def emit(*instruction: Any) -> int:
@@ -124,7 +98,7 @@ class _Lowering:
             constant = known.get(node)
             if constant is None:
                 return places[node]
-            if isinstance(constant, Number):
+            if node in literals:
                 return emit("literal", float(constant.value).hex())
             if node not in self._slots:
                 self._slots[node] = len(self.constants)
@@ -133,15 +107,19 @@ class _Lowering:
 
         for node in walk(roots):
             if isinstance(node, Number | Tunable):
-                known[node] = node
+                known[node] = Constant(float(node.value))
+                if not isinstance(node, Tunable | Derived):
+                    literals.add(node)
             elif isinstance(node, Row | Local):
                 places[node] = emit("cell", self._cell(node))
             elif isinstance(node, Uniform | Normal | Picked):
                 places[node] = emit(type(node).__name__.lower(), len(numbered))
             elif not isinstance(node, Apply):
                 raise TypeError(f"{node} is not bound to a row or a value")
-            elif all(argument in known for argument in node.arguments):
-                known[node] = _fold(node.operation, (known[argument] for argument in node.arguments))
+            elif folded := _folded(node, known):
+                known[node] = folded
+                if literals.issuperset(node.arguments):
+                    literals.add(node)
             elif node.operation == "pow" and _is_simple_power(power := known.get(node.arguments[1])):
                 assert power is not None
                 places[node] = emit("power", place(node.arguments[0]), float(power.value))
@@ -151,11 +129,11 @@ class _Lowering:
         return tuple(numbered), results
 
 
-def _fold(operation: str, arguments: Iterable[Number | Tunable]) -> Number | Tunable:
-    arguments = list(arguments)
-    value = float(_FOLDS[operation](*(np.float64(argument.value) for argument in arguments)))
-    return Number(value) if all(isinstance(argument, Number) for argument in arguments) else Tunable(value)
+def _folded(node: Apply, known: dict[Node, Constant]) -> Constant | None:
+    if not all(argument in known for argument in node.arguments):
+        return None
+    return fold(node.operation, [known[argument] for argument in node.arguments])
 
 
-def _is_simple_power(power: Number | Tunable | None) -> bool:
+def _is_simple_power(power: Constant | None) -> bool:
     return power is not None and abs(power.value) <= _LARGEST_UNROLLED_POWER and 2 * power.value % 1 == 0
