@@ -3,6 +3,7 @@
 import math
 from typing import Literal
 
+from rms_engine.expressions.constants import fraction_meant
 from rms_engine.expressions.parser import COMPARISONS
 from rms_engine.expressions.tree import Apply, Node, apply, walk
 from rms_engine.plugins import time_step
@@ -85,4 +86,6 @@ def _read_horizon(entry: Field, model: Model, *, whole_steps: bool) -> float:
             f"The model is looked at once per step of {step:g}, so this must be a whole number of steps, "
             f"such as {max(1, round(steps)) * step:.12g}."
         )
+    if whole_steps:  # a time such as 33.33333333 must not be cut down to the step before
+        return float(round(steps) * (fraction_meant(step) or step))
     return horizon
