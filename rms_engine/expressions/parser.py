@@ -62,12 +62,26 @@ _INSTEAD = {
 
 
 @dataclass(frozen=True, slots=True)
-class _Operand:
-    """`binding` and `right` are those of its outermost operator, unless that is in brackets."""
+class Operand:
+    """`binding` and `right` are those of its outermost operator, unless that is in brackets.
+
+    It `is_literal` if it holds no name. `last_comparison` is the one that it ends in, outside brackets.
+    """
 
     node: Node
     binding: _Binding | None = None
     right: Node | None = None
+    is_literal: bool = False
+    last_comparison: Apply | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Joint:
+    """An `and`, an `or` or a comparison, with what the tree forgets of how its sides were written."""
+
+    token: Token
+    operation: str
+    sides: tuple[Operand, Operand]
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,12 +94,15 @@ class _Waiting:
     operands_before: int = 0
 
 
-def parse(tokens: Sequence[Token], names: Names, nesting: int, outer: Container[str] = ()) -> Node:
-    """The tree of an expression with at most `nesting` levels of brackets.
+def parse(
+    tokens: Sequence[Token], names: Names, nesting: int, outer: Container[str] = ()
+) -> tuple[Node, list[Joint]]:
+    """The tree and the joints of an expression with at most `nesting` levels of brackets.
 
     The expression may begin with a call of a name in `outer`, with any number of arguments.
     """
-    return _Parser(tokens, names, nesting, outer).run()
+    parser = _Parser(tokens, names, nesting, outer)
+    return parser.run(), parser.joints
 
 
 class _Parser:
@@ -94,8 +111,9 @@ class _Parser:
         self.names = names
         self.nesting = nesting
         self.outer = outer
-        self.operands: list[_Operand] = []
+        self.operands: list[Operand] = []
         self.waiting: list[_Waiting] = []
+        self.joints: list[Joint] = []
         self.depth = 0
 
     def run(self) -> Node:
@@ -123,10 +141,10 @@ class _Parser:
         elif token.kind == "call":
             self._open(token, self._function(token))
         elif token.kind == "number":
-            self.operands.append(_Operand(Number(float(token.text))))
+            self.operands.append(Operand(Number(float(token.text)), is_literal=True))
             return False
         elif token.kind == "name" and not (token.text in _INFIX and is_word):
-            self.operands.append(_Operand(self.names.resolve(token)))
+            self.operands.append(Operand(self.names.resolve(token)))
             return False
         elif token.text == ")" and previous and previous.kind == "call" and self.waiting[-1].operation:
             self._close(token)
@@ -187,7 +205,8 @@ class _Parser:
         bracket = self.waiting.pop()
         inside = [operand.node for operand in self.operands[bracket.operands_before :]]
         node = _call(bracket.operation, inside, bracket.token) if bracket.operation else inside[0]
-        self.operands[bracket.operands_before :] = [_Operand(node)]
+        is_literal = all(operand.is_literal for operand in self.operands[bracket.operands_before :])
+        self.operands[bracket.operands_before :] = [Operand(node, is_literal=is_literal)]
 
     def _reduce(self, loosest: _Binding) -> None:
         """Applies the waiting operators that bind at least as tightly as `loosest`."""
@@ -199,14 +218,22 @@ class _Parser:
                 self._refuse_unclear_negation(operator.token, right)
                 node = ~right.node
             else:
-                left = self.operands.pop()
-                if left.binding == operator.binding == _Binding.COMPARISON and left.right is not None:
-                    node = left.node & apply(operator.operation, left.right, right.node)
-                else:
-                    node = apply(operator.operation, left.node, right.node)
-            self.operands.append(_Operand(node, operator.binding, right.node))
+                self.operands.append(self._join(self.operands.pop(), operator, right))
+                continue
+            self.operands.append(Operand(node, operator.binding, right.node, right.is_literal))
 
-    def _refuse_unclear_negation(self, token: Token, operand: _Operand) -> None:
+    def _join(self, left: Operand, operator: _Waiting, right: Operand) -> Operand:
+        compares = operator.binding == _Binding.COMPARISON
+        chained = left.right if compares and left.binding == _Binding.COMPARISON else None
+        last = Apply(operator.operation, (chained or left.node, right.node))
+        comparison = None
+        if operator.binding <= _Binding.COMPARISON:
+            self.joints.append(Joint(operator.token, operator.operation, (left, right)))
+            comparison = last if compares else right.last_comparison
+        node = left.node & last if chained else last
+        return Operand(node, operator.binding, right.node, left.is_literal and right.is_literal, comparison)
+
+    def _refuse_unclear_negation(self, token: Token, operand: Operand) -> None:
         """Languages disagree about `!a * b` and `a * not b + c`, and a guess would change the model."""
         if operand.binding in (None, _Binding.NOT, _Binding.SIGN):
             return

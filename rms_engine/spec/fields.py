@@ -5,12 +5,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn, TypeVar
 
 from rms_engine.errors import JobError, Problem
 from rms_engine.expressions.constants import constant_values
-from rms_engine.expressions.parser import parse
+from rms_engine.expressions.parser import Joint, parse
 from rms_engine.expressions.tokens import ExpressionError, Token, tokenize
 from rms_engine.expressions.tree import Node, Number
 from rms_engine.spec.limits import DEFAULT_LIMITS
@@ -53,11 +53,21 @@ class Faults:
 
 
 @dataclass(frozen=True)
+class Parsed:
+    """How an expression was written."""
+
+    text: str
+    tokens: Sequence[Token]
+    joints: Sequence[Joint]
+
+
+@dataclass(frozen=True)
 class Field:
-    """`value` is None where the job leaves the field out."""
+    """`value` is None where the job leaves the field out. A job's fields share one `parsed`, by path."""
 
     path: str
     value: Any
+    parsed: dict[str, Parsed] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def given(self) -> bool:
@@ -71,7 +81,7 @@ class Field:
         return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", self.value).strip().lower())
 
     def __getitem__(self, key: str) -> "Field":
-        return Field(child_path(self.path, key), self.mapping().get(key))
+        return Field(child_path(self.path, key), self.mapping().get(key), self.parsed)
 
     def refuse(self, message: str, position: int | None = None) -> NoReturn:
         raise JobError([Problem(self.path, message, position)]) from None
@@ -131,7 +141,7 @@ class Field:
         faults, values = Faults(), []
         for index, value in enumerate(self.value):
             with faults.gather():
-                values.append(read(Field(f"{self.path}[{index}]", value)))
+                values.append(read(Field(f"{self.path}[{index}]", value, self.parsed)))
         faults.raise_any()
         return tuple(values)
 
@@ -173,7 +183,9 @@ class Field:
             self.expect("a number")
         self.limit(len(self.value), DEFAULT_LIMITS.expression_characters, "characters")
         with self.locating_errors():
-            node = parse(tokenize(self.value), _Constants(parameters), DEFAULT_LIMITS.nesting)
+            tokens = tokenize(self.value)
+            node, joints = parse(tokens, _Constants(parameters), DEFAULT_LIMITS.nesting)
+        self.parsed[self.path] = Parsed(self.value, tokens, joints)
         (value,) = constant_values([node], {})
         if value is None or not math.isfinite(value):
             self.expect("a finite number")

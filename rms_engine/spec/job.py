@@ -113,6 +113,14 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class Misreading:
+    """A place where the job runs, but perhaps not as it was meant. It becomes a warning of the result."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
 class Job:
     """`document` is the job as submitted, in plain JSON values and with its seed. It parses to this job."""
 
@@ -125,3 +133,4 @@ class Job:
     confidence: float = 0.95
     name: str | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    misreadings: tuple[Misreading, ...] = ()

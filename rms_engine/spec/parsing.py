@@ -11,12 +11,15 @@ from rms_engine.spec.methods import read_method
 from rms_engine.spec.models import LONGEST_NAME, read_model, refuse_stray_parameters
 from rms_engine.spec.plain import plain_document
 from rms_engine.spec.queries import read_query, read_query_kind
+from rms_engine.spec.rounding import settle_ties
 from rms_engine.spec.scope import Scope
+from rms_engine.spec.suspects import suspect_expressions
 from rms_engine.spec.ties import refuse_ties
 
 SEEDS = 2**53  # every JSON reader keeps whole numbers below this exactly
 
 _KEYS = ("model", "query", "method", "stop", "confidence", "seed", "name", "labels")
+_MOST_MISREADINGS = 5  # of each code
 _MOST_LABELS = 50
 _LONGEST_LABEL_KEY = 100
 
@@ -57,7 +60,10 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
         plain["name"] = name
     if labels:
         plain["labels"].update(labels)
-    return Job(plain, model, query, method, stop, seed, confidence, name, labels)
+    suspects = suspect_expressions(root.parsed, model)
+    model, query, unsettled = settle_ties(model, query)
+    misreadings = (*suspects[:_MOST_MISREADINGS], *unsettled[:_MOST_MISREADINGS])
+    return Job(plain, model, query, method, stop, seed, confidence, name, labels, misreadings)
 
 
 def read_seed(document: Mapping[str, Any]) -> int:

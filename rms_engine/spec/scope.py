@@ -9,7 +9,7 @@ from typing import Literal
 from rms_engine.expressions.parser import parse
 from rms_engine.expressions.tokens import ExpressionError, Token, is_name, tokenize
 from rms_engine.expressions.tree import Node, Number, Time
-from rms_engine.spec.fields import CONSTANTS, Field
+from rms_engine.spec.fields import CONSTANTS, Field, Parsed
 from rms_engine.spec.limits import Limits
 from rms_engine.wording import did_you_mean, listed, quoted
 
@@ -94,7 +94,8 @@ class Scope:
         tokens = self._tokens(entry)
         self._count(max(1, sum(map(_makes_node, tokens))))
         with entry.locating_errors():
-            node = parse(tokens, names, self.limits.nesting, outer)
+            node, joints = parse(tokens, names, self.limits.nesting, outer)
+        entry.parsed[entry.path] = Parsed(entry.value, tokens, joints)
         return Expression(node, frozenset(names.sources))
 
     def _claim(self, section: Field, name: str) -> None:
