@@ -10,6 +10,7 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.codec import encode
 from rms_engine.expressions.calculus import ZERO, all_of, at_most, equal, total, where
+from rms_engine.expressions.clock import time_at
 from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute
 from rms_engine.importance.outline import Comparison, comparisons, outline_of, threshold_of
 from rms_engine.models import dynamics_of
@@ -80,7 +81,7 @@ class Simulator:
 
     def bind(self, assignments: Assign, clock: Node = rows.clock) -> Assign:
         """Put rows and values in place of the job's names."""
-        time = clock * Tunable(self.dynamics.tick)
+        time = time_at(clock, self.dynamics.tick, self.dynamics.substeps, Tunable)
 
         def meaning(leaf: Node) -> Node | None:
             if isinstance(leaf, Variable):

@@ -62,7 +62,12 @@ def _rough(
     estimate, error = rough if rough and rough[0] >= SMALLEST_PROBABILITY else (0.0, None)
     uncertainty, method = Uncertainty(error, degrees_of_freedom=3.0), {"type": simulator.job.method.kind}
     diagnostics = {**diagnostics, "interval": vars(uncertainty)}
-    return Findings(min(estimate, 1.0), error, uncertainty, [*doubts, _ENDED_EARLY], method, diagnostics)
+    doubts = [*_misreadings(simulator), *doubts, _ENDED_EARLY]
+    return Findings(min(estimate, 1.0), error, uncertainty, doubts, method, diagnostics)
+
+
+def _misreadings(simulator: Simulator) -> list[Doubt]:
+    return [Doubt(each.code, each.message) for each in simulator.job.misreadings]
 
 
 def from_production(simulator: Simulator, production: Production, steps: int) -> Findings:
@@ -82,6 +87,7 @@ def from_production(simulator: Simulator, production: Production, steps: int) ->
         too_small = [_TOO_SMALL] if tally.counts.hits or design.obstacle == "too_rare" else []
         doubts = [*design.doubts, *too_small, _never_reached(simulator, design, trials)]
         estimate, error = 0.0, None
+    doubts = [*_misreadings(simulator), *doubts]
     measured = diagnostics_of(simulator, production, summary, steps)
     diagnostics = {**design.diagnostics, **measured, "interval": vars(uncertainty)}
     return Findings(
