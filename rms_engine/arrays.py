@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 def norm(values: Floats) -> float:
@@ -20,5 +21,5 @@ def resample(weights: Floats, count: int, rng: np.random.Generator) -> Indices:
     return np.asarray(np.searchsorted(edges[:-1], points, side="right"), np.int64)
 
 
-def sums_by(group: Indices, values: Floats, groups: int) -> Floats:
+def sums_by(group: Indices, values: Floats | Mask, groups: int) -> Floats:
     return np.bincount(group, values, groups).astype(np.float64)

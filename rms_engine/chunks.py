@@ -1,6 +1,7 @@
 """Running one chunk: a task, its stream of random numbers, and what it has spent."""
 
 import ctypes
+import math
 import threading
 import time
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rms_engine.codec import decode, encode, stored
-from rms_engine.estimators.task import Task
+from rms_engine.estimators.task import Paused, Task
 from rms_engine.native.randomness import Randomness, SavedRandomness
 from rms_engine.spec.job import Job
 from rms_engine.walkers.lab import Lab
@@ -35,6 +36,7 @@ class Chunk:
     content: Any
     stream: int
     step_limit: int
+    work_limit: float = math.inf
     randomness: SavedRandomness | None = None
     steps: int = 0
     work: float = 0.0
@@ -52,11 +54,14 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
     # Sums over several threads round differently, and the numbers must not depend on where a chunk runs.
     with _one_at_a_time, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         randomness = Randomness(job.seed, current.stream, current.randomness)
-        lab = Lab(_simulator_of(job), randomness, current.step_limit - current.steps)
+        work_left = current.work_limit - current.work
+        lab = Lab(_simulator_of(job), randomness, current.step_limit - current.steps, work_left)
         while not current.is_done:
             current.content = current.content.run(lab)
             if lab.out_of_steps and not current.is_done:
                 current.content = current.content.salvage(lab)
+            elif lab.work >= work_left and not current.is_done:
+                current.content = Paused(current.content)
             elif lab.must_pause:
                 break
     current.randomness = None if current.is_done else randomness.save()

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from rms_engine.adaptation.design import design
+from rms_engine.adaptation.ledger import Ledger, Outcome
 from rms_engine.chunks import Chunk, run_chunk
 from rms_engine.codec import OtherVersionError, decode, encode, stored
-from rms_engine.estimators.design.ledger import Ledger
-from rms_engine.estimators.design.script import design
-from rms_engine.estimators.production import Production
-from rms_engine.estimators.progress import NEARLY_DONE, design_fractions, production_fractions
-from rms_engine.estimators.report.findings import Findings, from_design, from_production
-from rms_engine.estimators.task import Wave
+from rms_engine.estimators.task import Paused, Wave
+from rms_engine.production import Production
+from rms_engine.report.findings import Findings, from_design, from_production
+from rms_engine.report.progress import NEARLY_DONE, design_fractions, production_fractions
 from rms_engine.spec import parse_job
 from rms_engine.spec.job import Job
 from rms_engine.turn import Progress, Turn
@@ -28,30 +28,34 @@ from rms_engine.walkers.simulator import Simulator
 
 __all__ = ["advance", "conclude", "prepare", "refine", "run_chunk", "start"]
 
-_SMALL_JOB = {
-    "model": {
-        "type": "sde",
-        "state": {"x": 0, "y": 0},
-        "drift": {"x": "y - x", "y": "-y"},
-        "diffusion": {"y": 1},
-        "step": 0.2,
-    },
-    "query": {"type": "steady_state", "event": "x > 2"},
-    "stop": {"relative_error": 0.2},
-    "seed": 1,
+_SMALL_DIFFUSION = {
+    "type": "sde",
+    "state": {"x": 0, "y": 0},
+    "drift": {"x": "y - x", "y": "-y"},
+    "diffusion": {"y": 1},
+    "step": 0.2,
+}
+_SMALL_NETWORK = {
+    "type": "jump",
+    "state": {"x": 0},
+    "transitions": [{"rate": 1, "change": {"x": 1}}, {"rate": "4 * x", "change": {"x": -1}}],
 }
 
 
 @stored
 @dataclass
 class PlanState:
-    """`history` holds the design's waves until production begins. `wave` holds None for tasks still running."""
+    """`history` holds the design's waves until production begins, and `seconds` the time at the end of each.
+
+    `wave` holds None for tasks still running.
+    """
 
     streams: int = 0
     steps: int = 0
     work: float = 0.0
     cpu_seconds: float = 0.0
-    history: list[list[Chunk]] = field(default_factory=list)
+    history: list[list[Outcome]] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
     wave: list[Chunk | None] = field(default_factory=list)
     production: Production | None = None
     stage: str = "warm_up"
@@ -98,11 +102,13 @@ def refine(job: Job, state: bytes) -> Turn:
 
 @cache
 def prepare() -> None:
-    """Load or compile the code that all jobs share, by running a small one."""
-    job = parse_job(_SMALL_JOB)
-    turn = start(job)
-    while turn.chunks:
-        turn = advance(job, turn.state, [run_chunk(job, chunk) for chunk in turn.chunks], 0.0)
+    """Load or compile the code that all jobs share, by running two small ones."""
+    for model in (_SMALL_DIFFUSION, _SMALL_NETWORK):
+        query = {"type": "steady_state", "event": "x > 2"}
+        job = parse_job({"model": model, "query": query, "stop": {"relative_error": 0.2}, "seed": 1})
+        turn = start(job)
+        while turn.chunks:
+            turn = advance(job, turn.state, [run_chunk(job, chunk) for chunk in turn.chunks], 0.0)
 
 
 class _Plan:
@@ -139,7 +145,8 @@ class _Plan:
         if state.production:
             state.production.take([chunk.content for chunk in done])
         else:
-            state.history.append(done)
+            state.history.append([Outcome(chunk.content, chunk.steps, chunk.work) for chunk in done])
+            state.seconds.append(self._seconds)
         state.wave = []
 
     def _spend(self, chunks: Sequence[Chunk]) -> None:
@@ -152,19 +159,27 @@ class _Plan:
         wave: Wave | str | None = None if state.production else self._replay_design()
         if wave is None:
             assert state.production is not None
-            wave = state.production.next_wave(self.job, self._steps_left, state.streams)
+            wave = state.production.next_wave(self._simulator, self._steps_left, state.streams)
         if isinstance(wave, str):
             return self._end(wave)
         if self._seconds >= self.job.stop.max_seconds:
             return self._end("max_seconds")
-        limited = zip(wave.tasks, wave.step_limits, strict=True)
         chunks = [
-            encode(Chunk(task, stream, limit)) for stream, (task, limit) in enumerate(limited, state.streams)
+            encode(Chunk(each.task, stream, each.step_limit, each.work_limit))
+            for stream, each in enumerate(wave.assignments, state.streams)
         ]
+        self._forget_resumed(wave)
         state.streams += len(chunks)
         state.wave = [None] * len(chunks)
         state.stage, state.fractions = wave.stage, self._fractions()
         return self.turn(chunks)
+
+    def _forget_resumed(self, wave: Wave) -> None:
+        """A replay needs to know that a task had paused, but not where."""
+        resumed = {id(each.task) for each in wave.assignments}
+        for outcome in (outcome for outcomes in self.state.history for outcome in outcomes):
+            if isinstance(outcome.report, Paused) and id(outcome.report.task) in resumed:
+                outcome.report = Paused(None)
 
     def _replay_design(self) -> Wave | None:
         """The design's next wave, or None once it has ended and production has begun."""
@@ -172,10 +187,10 @@ class _Plan:
         script = design(ledger)
         try:
             wave = next(script)
-            for done in self.state.history:
-                ledger.steps += sum(chunk.steps for chunk in done)
-                ledger.work += sum(chunk.work for chunk in done)
-                wave = script.send([chunk.content for chunk in done])
+            for outcomes, ledger.seconds in zip(self.state.history, self.state.seconds, strict=True):
+                ledger.steps += sum(outcome.steps for outcome in outcomes)
+                ledger.work += sum(outcome.work for outcome in outcomes)
+                wave = script.send(outcomes)
         except StopIteration as ended:
             self.state.production, self.state.history = Production(ended.value, ended.value.costs), []
             return None

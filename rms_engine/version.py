@@ -1,3 +1,3 @@
 """The engine's version. A job and seed give the same numbers only within one version."""
 
-ENGINE_VERSION = "0.1.0"
+ENGINE_VERSION = "0.2.0"

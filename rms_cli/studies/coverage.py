@@ -77,7 +77,7 @@ def _holds(interval: Sequence[float] | None, truth: float) -> bool:
 
 
 def _observed(outcomes: Sequence[Outcome], truth: float, nominal: float) -> float:
-    from rms_engine.checks.interval import interval_at  # slow to import
+    from rms_engine.estimators.interval import interval_at  # slow to import
 
     intervals = (interval_at(each.result, each.diagnostics, nominal) for each in outcomes if each.result)
     return sum(_holds(interval, truth) for interval in intervals) / len(outcomes)

@@ -1,11 +1,11 @@
 """The change of measure gives no probability to something that the model can do."""
 
-from rms_engine.checks.doubt import Doubt
-from rms_engine.checks.evidence import Evidence
+from rms_engine.checks.run import Run
+from rms_engine.doubt import Doubt
 
 
-def check(evidence: Evidence) -> Doubt | None:
-    if not evidence.tally.counts.blind_steps:
+def check(run: Run) -> Doubt | None:
+    if not run.tally.counts.blind_steps:
         return None
     return Doubt(
         "tilt_excludes_outcomes",

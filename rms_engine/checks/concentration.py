@@ -1,13 +1,13 @@
 """A few roots or replicas carry the estimate, so its scatter has hardly been sampled."""
 
-from rms_engine.checks.doubt import Doubt
-from rms_engine.checks.evidence import Evidence
+from rms_engine.checks.run import Run
+from rms_engine.doubt import Doubt
 
 _FEWEST_EFFECTIVE = 50
 
 
-def check(evidence: Evidence) -> Doubt | None:
-    tally, counts, effective = evidence.tally, evidence.tally.counts, evidence.summary.effective_roots
+def check(run: Run) -> Doubt | None:
+    tally, counts, effective = run.tally, run.tally.counts, run.summary.effective_roots
     name, count = ("roots", counts.roots) if counts.scoring_roots else ("replicas", counts.replicas)
     if effective >= min(_FEWEST_EFFECTIVE, count / 3.5) and len(tally.replicas) > 1:
         return None
@@ -15,6 +15,6 @@ def check(evidence: Evidence) -> Doubt | None:
     return Doubt(
         "few_carry_estimate",
         f"The estimate rests on about {effective:.0f} of {count:,} {name}, and the largest gave {share:.0%} of it."
-        f" {evidence.remedy}",
+        f" {run.remedy}",
         yields_to_work=True,
     )

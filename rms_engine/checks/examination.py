@@ -1,23 +1,23 @@
 """Run every check."""
 
 from rms_engine.checks import (
+    agreement,
     blind_tilt,
     concentration,
+    cycle_sum,
     heavy_tail,
     independence,
-    other_way_in,
     skew,
     stage_one,
     starvation,
     unfinished,
-    unseen_branch,
 )
-from rms_engine.checks.doubt import Doubt
-from rms_engine.checks.evidence import Evidence
+from rms_engine.checks.run import Run
+from rms_engine.doubt import Doubt
 
 _CHECKS = (
-    unseen_branch,
-    other_way_in,
+    agreement,
+    cycle_sum,
     blind_tilt,
     unfinished,
     concentration,
@@ -29,7 +29,7 @@ _CHECKS = (
 )
 
 
-def examine(evidence: Evidence) -> list[Doubt]:
+def examine(run: Run) -> list[Doubt]:
     """For a run that has reached the event. The design's own doubts come first."""
-    found = [doubt for module in _CHECKS if (doubt := module.check(evidence))]
-    return list({doubt.code: doubt for doubt in [*evidence.design.doubts, *found]}.values())
+    found = [doubt for module in _CHECKS if (doubt := module.check(run))]
+    return list({doubt.code: doubt for doubt in [*run.design.doubts, *found]}.values())

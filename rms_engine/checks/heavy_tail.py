@@ -6,8 +6,8 @@ With a Pareto shape above 1/2 the variance is infinite, and above 1 so is the me
 import numpy as np
 
 from rms_engine.arrays import Floats
-from rms_engine.checks.doubt import Doubt
-from rms_engine.checks.evidence import Evidence
+from rms_engine.checks.run import Run
+from rms_engine.doubt import Doubt
 
 _FEWEST = 25
 # A shape, and the share of the variance that the five largest must then hold for it to matter.
@@ -28,8 +28,8 @@ def pareto_shape(largest: Floats) -> float:
     return float(np.log1p(-(rates @ weights / weights.sum()) * excesses).mean())
 
 
-def check(evidence: Evidence) -> Doubt | None:
-    tally, scoring = evidence.tally, evidence.tally.counts.scoring_roots
+def check(run: Run) -> Doubt | None:
+    tally, scoring = run.tally, run.tally.counts.scoring_roots
     largest = tally.largest[: int(min(scoring / 5, 3 * np.sqrt(scoring)))]
     if len(largest) < _FEWEST or not tally.spread:
         return None
@@ -40,6 +40,6 @@ def check(evidence: Evidence) -> Doubt | None:
     return Doubt(
         "heavy_tail",
         f"The largest scores fall off like a Pareto law of shape {shape:.2f}. Above 0.5 their variance is infinite,"
-        f" and the estimate is likely to be too low. {evidence.remedy}",
+        f" and the estimate is likely to be too low. {run.remedy}",
         yields_to_work=True,
     )

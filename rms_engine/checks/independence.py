@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rms_engine.checks.doubt import Doubt
-from rms_engine.checks.evidence import Evidence
-from rms_engine.estimators.replicas.tally import Replicas
+from rms_engine.checks.run import Run
+from rms_engine.doubt import Doubt
+from rms_engine.estimators.tally import Replicas
 
 _SIGNIFICANT = 3.5
 _BATCHES = 100  # with thousands, a gap too small to matter would stand out
@@ -34,8 +34,8 @@ def measure(replicas: Replicas) -> Independence | None:
     return Independence(observed, predicted, gap <= _SIGNIFICANT * max(own_noise, error_noise) + 1e-24)
 
 
-def check(evidence: Evidence) -> Doubt | None:
-    found = measure(evidence.tally.replicas) if evidence.tally.counts.origins else None
+def check(run: Run) -> Doubt | None:
+    found = measure(run.tally.replicas) if run.tally.counts.origins else None
     if found is None or found.passed:
         return None
     return Doubt(

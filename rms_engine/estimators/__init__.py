@@ -1,6 +1,5 @@
-"""An estimation, as tasks for workers and the decisions between them.
+"""Estimators: independent replicas of a given sampler, and the answer and its error from their tally.
 
-`design` chooses how to simulate: it finds the model's `bulk`, lets importance functions compete after a `pilot` of
-each, and places the levels. Its samples stay out of the answer. `production` then runs independent `replicas` until
-a stopping rule is met, and `report` turns their tally into the result and its diagnostics.
+`rms` is the steady state's, `transient` that of paths from the model's start, and `monte_carlo` the steady state's
+yardstick. One task runs several replicas side by side, which keeps the vector lanes full.
 """

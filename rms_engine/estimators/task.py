@@ -1,17 +1,20 @@
 """Tasks: the work that a chunk carries. A task holds all its own state, so it can stop and go on anywhere."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ONE
 from rms_engine.expressions.tree import Node
+from rms_engine.native import rows
 from rms_engine.native.program import Assign, Tunable
-from rms_engine.walkers import rows
-from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
 _OVERHEAD_WORK = 5e5
@@ -57,13 +60,27 @@ def walk_for(steps: int, note: Node = ONE) -> Assign:
     return {rows.offspring: rows.age < Tunable(steps), rows.note: note}
 
 
+@stored
+@dataclass(frozen=True)
+class Paused:
+    """The report of a task that has used up its work, and can go on if it is given more."""
+
+    task: Task | None
+
+
+@dataclass(frozen=True)
+class Assignment:
+    task: Task
+    step_limit: int
+    work_limit: float = math.inf
+
+
 @dataclass(frozen=True)
 class Wave:
     stage: str
-    tasks: Sequence[Task]
-    step_limits: Sequence[int]
+    assignments: Sequence[Assignment]
 
 
-def plain_walk(simulator: Simulator, course: Course, steps: int, note: Node = ONE) -> Kernels:
+def plain_walk(simulator: Simulator, sampler: Sampler, steps: int, note: Node = ONE) -> Kernels:
     """Paths of a fixed length, which go on from one cycle into the next."""
-    return Kernels(simulator, course, walk_for(steps, note), ends_with_cycle=False)
+    return Kernels(simulator, sampler, walk_for(steps, note), ends_with_cycle=False)

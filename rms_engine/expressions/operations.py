@@ -113,7 +113,7 @@ OPERATIONS = {
     "floor": Operation(1, "function", np.floor, math.floor),
     "ceil": Operation(1, "function", np.ceil, math.ceil),
     "sign": Operation(1, "function", np.sign, lambda x: (x > 0) - (x < 0)),
-    "quick_exp": Operation(1, None, np.exp, work=0.45),
+    "quick_exp": Operation(1, None, np.exp, None, _chain(lambda _, y: y), 0.45),
     "log_of_uniform": Operation(1, None, np.log, work=0.45),
     "lgamma": Operation(1, None, lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, work=20.0),
     "gamma": Operation(1, None, None, work=20.0),

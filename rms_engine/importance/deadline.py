@@ -13,17 +13,19 @@ from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation
 from rms_engine.expressions.calculus import absolute, lookup, total, where
+from rms_engine.expressions.outline import Scores, closeness
 from rms_engine.expressions.tree import Node, Time, apply
 from rms_engine.importance.directions import Aim
 from rms_engine.importance.function import Scored
-from rms_engine.importance.outline import Scores, closeness
 from rms_engine.importance.regression import Standardised, can_be_regressed
 from rms_engine.importance.terms import Terms
+from rms_engine.native import rows
 from rms_engine.native.program import Tunable, Uniform
-from rms_engine.walkers import driver, rows
-from rms_engine.walkers.course import Course, Kernels
+from rms_engine.walkers import driver
 from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
 MOST_VARIABLES = 24
@@ -76,7 +78,7 @@ class DeadlineForecast(Scored):
             z_scores.append(mean / apply("sqrt", variance + absolute(mean) * Tunable(leap)))
         parts = self.terms.parts(simulator)
         scores = [dict(zip(parts, z_scores, strict=True))]
-        if simulator.job.query.kind == "hitting":  # which may also come long before the deadline
+        if simulator.functional.stops_in_target:  # which may also come long before the deadline
             margins = zip(parts, self.terms.margins(simulator), variances, strict=True)
             scores.append({part: margin / apply("sqrt", variance) for part, margin, variance in margins})
         return scores
@@ -92,10 +94,10 @@ class LearnDeadlineForecast(Simulation):
     path_steps: float | None = None
 
     def kernels(self, lab: Lab) -> Kernels:
-        horizon, path_steps = lab.simulator.dynamics.horizon or 1.0, self.path_steps or 1e18
+        horizon, path_steps = lab.simulator.deadline or 1.0, self.path_steps or 1e18
         steps_left = (1 - rows.clock * Tunable(1 / horizon)) * Tunable(path_steps)
         is_noted = Uniform() < 3 / (steps_left + 1) + Tunable(12 / path_steps)
-        return Kernels(lab.simulator, Course(), {rows.note: where(rows.is_alive, is_noted, 1)})
+        return Kernels(lab.simulator, Sampler(), {rows.note: where(rows.is_alive, is_noted, 1)})
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         paths = _FIRST_PATHS
@@ -118,7 +120,7 @@ class LearnDeadlineForecast(Simulation):
             return None
         outcomes = np.zeros((len(starts), len(margins)))
         outcomes[root[is_end]] = values[is_end, len(features) :]
-        deadline = (simulator.dynamics.horizon or 1.0) * simulator.dynamics.tick
+        deadline = (simulator.deadline or 1.0) * simulator.dynamics.tick
         left = deadline - entries[~is_end, rows.CLOCK] * simulator.dynamics.tick
         lab.work += 3.0 * len(left) * _MOST_KNOTS * len(features)
         inputs, later = values[~is_end, : len(features)], outcomes[root[~is_end]]

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import degree
+from rms_engine.expressions.calculus import at_least, degree, where
+from rms_engine.expressions.outline import Comparison
 from rms_engine.expressions.tree import Apply, Node, Noise, Variable, is_operation, names_in, walk
-from rms_engine.importance.function import Importance
-from rms_engine.importance.outline import Comparison
-from rms_engine.importance.ways import parts_of
 from rms_engine.native.program import Tunable
+from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
 
 _MOST_QUANTITIES = 8
@@ -35,27 +34,34 @@ class Direction(Importance):
 
 @stored
 @dataclass(frozen=True)
-class Aim:
-    """How far in a direction the event begins."""
+class Aim(Importance):
+    """How far in a direction the event begins. As an importance it is that direction, until the event holds."""
 
+    name = "direction"
     direction: Direction
     level: float
+
+    def tree(self, simulator: Simulator) -> Node:
+        along = self.direction.tree(simulator)
+        return where(simulator.functional.target, at_least(along, Tunable(self.level)), along)
 
     def comparison(self, simulator: Simulator) -> Comparison:
         return Comparison(self.direction.tree(simulator), Tunable(self.level))
 
 
+def is_gaussian(simulator: Simulator) -> bool:
+    """Then each comparison has one likeliest path, and a straight forecast of it is exact."""
+    return simulator.dynamics.is_gaussian and _is_event_flat(simulator)
+
+
+def _is_event_flat(simulator: Simulator) -> bool:
+    return all(_is_flat(part.quantity) for part in simulator.comparisons)
+
+
 def directions(simulator: Simulator) -> list[Direction]:
-    is_flat = all(_is_flat(part.quantity) for part in simulator.comparisons)
-    if is_flat and (len(simulator.relevant) == 1 or simulator.dynamics.is_gaussian):
+    if is_gaussian(simulator) or (_is_event_flat(simulator) and len(simulator.relevant) == 1):
         return []
     return [Direction(index, sign) for index in range(len(_quantities(simulator))) for sign in (1, -1)]
-
-
-def has_fork(simulator: Simulator) -> bool:
-    """Whether the event is written with several ways in: as an `or`, or as in `a + abs(b) > u`."""
-    bent = (part.quantity for part in simulator.comparisons if not _is_flat(part.quantity))
-    return bool(parts_of(simulator)) or any(is_operation(node, "abs", "max") for node in walk(bent))
 
 
 def _quantities(simulator: Simulator) -> list[Node]:

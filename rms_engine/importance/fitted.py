@@ -10,15 +10,16 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
-from rms_engine.estimators.replicas.samples import Samples
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.calculus import at_least, at_most
 from rms_engine.expressions.tree import Node, Time
-from rms_engine.importance.function import Distance, Importance
+from rms_engine.importance.function import Distance
 from rms_engine.importance.regression import Standardised, affine, can_be_regressed
+from rms_engine.native import rows
 from rms_engine.native.program import Tunable
-from rms_engine.walkers import rows
+from rms_engine.walkers.genealogy import Samples
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
 
 FIT_WORK = 2e8
@@ -29,7 +30,7 @@ _DOUBT = 0.02  # the share of its old value that a state keeps when the pilot sa
 
 
 def _features(simulator: Simulator, distance: Distance) -> list[Node]:
-    clock = [Time()] if simulator.job.query.horizon else []
+    clock = [Time()] if simulator.deadline else []
     return [*simulator.relevant_variables, distance.tree(simulator), *clock]
 
 

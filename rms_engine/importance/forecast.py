@@ -12,13 +12,14 @@ import numpy as np
 from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation, plain_walk
+from rms_engine.expressions.outline import Scores
 from rms_engine.expressions.tree import Apply, Node, walk
 from rms_engine.importance.function import Scored
-from rms_engine.importance.outline import Scores
 from rms_engine.importance.regression import affine, can_be_regressed
-from rms_engine.walkers.course import Course, Kernels
 from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
 MOST_COMPARISONS = 8
@@ -75,7 +76,7 @@ class LearnForecast(Simulation):
         return max(1, self.memory // _LOOKS_PER_MEMORY)
 
     def kernels(self, lab: Lab) -> Kernels:
-        return plain_walk(lab.simulator, Course(stride=self._stride), _LOOKS * self._stride)
+        return plain_walk(lab.simulator, Sampler(stride=self._stride), _LOOKS * self._stride)
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         return Forest.plant_at(kernels, self.states, _LANES)

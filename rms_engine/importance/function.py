@@ -1,30 +1,17 @@
-"""What an importance function is, and the two that need no learning."""
+"""The importance functions that need no learning."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
+from rms_engine.expressions.outline import Comparison, Scores, closeness
 from rms_engine.expressions.tree import Node
-from rms_engine.importance.outline import Comparison, Scores, closeness
 from rms_engine.native.program import Tunable
+from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
-
-
-class Importance(ABC):
-    """One that `is_log_scaled` is still to be believed below a root's value, where a distance says little."""
-
-    is_log_scaled: ClassVar[bool] = False
-
-    @property
-    @abstractmethod
-    def name(self) -> str: ...
-
-    @abstractmethod
-    def tree(self, simulator: Simulator) -> Node: ...
 
 
 class Scored(Importance):

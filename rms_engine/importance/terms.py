@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
+from rms_engine.expressions.outline import Comparison
 from rms_engine.expressions.tree import Node
 from rms_engine.importance.directions import Aim
 from rms_engine.importance.forecast import features_of
-from rms_engine.importance.outline import Comparison
 from rms_engine.importance.regression import is_lognormal, signed_log
 from rms_engine.walkers.simulator import Simulator
 

@@ -8,22 +8,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ZERO, absolute, at_least, combine, exp, log
+from rms_engine.expressions.calculus import log, quick_exp, total
+from rms_engine.expressions.outline import Junction, Outline, closeness
 from rms_engine.expressions.tree import Node
-from rms_engine.importance.function import Importance, Scored
-from rms_engine.importance.outline import Junction, Outline, closeness
-from rms_engine.importance.ramp import Ramp
+from rms_engine.importance.function import Scored
 from rms_engine.native.program import Tunable
+from rms_engine.schemes.ramp import Ramp
+from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
 
-_MOST_PARTS = 12
 _DEPTH = 5.0
+_HEADROOM = 300.0  # so that a chance below 1e-300 does not underflow
 
 
 def parts_of(simulator: Simulator) -> Sequence[Outline]:
     """Of an event that is an `or`."""
     match simulator.outline:
-        case Junction(needs_all=False, parts=parts) if len(parts) <= _MOST_PARTS:
+        case Junction(needs_all=False, parts=parts):
             return parts
     return []
 
@@ -66,9 +67,6 @@ class Ways(Importance):
         return self.label
 
     def tree(self, simulator: Simulator) -> Node:
-        return combine(_log_of_sum, (way.log_chance(simulator) for way in self.ways), ZERO)
-
-
-def _log_of_sum(first: Node, second: Node) -> Node:
-    """Smooth where two ways tie, so that steering does not push a walker from one to the other and back."""
-    return at_least(first, second) + log(1 + exp(-absolute(first - second)))
+        """Smooth where two ways tie, so that steering does not push a walker from one to the other and back."""
+        chances = (quick_exp(way.log_chance(simulator) + _HEADROOM) for way in self.ways)
+        return log(total(chances)) - _HEADROOM

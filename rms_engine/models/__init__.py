@@ -1,4 +1,4 @@
-"""The kinds of model. Each says what one step is, as trees, and knows nothing of queries or schemes."""
+"""The kinds of model. Each says what one step is, as trees, under a proposal. None sees a job, query or method."""
 
 from rms_engine.models.chain import Chain
 from rms_engine.models.dynamics import Dynamics
@@ -6,17 +6,17 @@ from rms_engine.models.jump import Jump
 from rms_engine.models.network import FEWEST_TRANSITIONS, Network
 from rms_engine.models.plugin import BlackBox
 from rms_engine.models.sde import Sde
-from rms_engine.spec.job import ChainModel, Job, JumpModel, PluginModel, SdeModel
+from rms_engine.spec.job import ChainModel, JumpModel, Model, PluginModel, SdeModel
 
 
-def dynamics_of(job: Job) -> Dynamics:
-    match job.model:
+def dynamics_of(model: Model) -> Dynamics:
+    match model:
         case SdeModel():
-            return Sde(job, job.model)
+            return Sde(model)
         case ChainModel():
-            return Chain(job, job.model)
+            return Chain(model)
         case JumpModel():
-            return (Jump if len(job.model.transitions) < FEWEST_TRANSITIONS else Network)(job, job.model)
+            return (Jump if len(model.transitions) < FEWEST_TRANSITIONS else Network)(model)
         case PluginModel():
-            return BlackBox(job, job.model)
-    raise TypeError(type(job.model))
+            return BlackBox(model)
+    raise TypeError(type(model))

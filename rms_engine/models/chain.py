@@ -1,28 +1,29 @@
 """Discrete-time chains: draw each noise, then apply the updates."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
-from rms_engine.expressions.calculus import ZERO, all_of, degree, gradient, total
+from rms_engine.expressions.calculus import ZERO, all_of, degree, gradient, log, total, where
 from rms_engine.expressions.tree import Node, Noise, names_in, substitute
-from rms_engine.models.dynamics import Dynamics, Requirement, Sampling, Step, Tilt, retuned, verbatim
+from rms_engine.models.dynamics import Dynamics, Requirement, Step, retuned, verbatim
 from rms_engine.models.guide import Guide
 from rms_engine.models.laws import LAWS
-from rms_engine.models.variates import Variates
-from rms_engine.spec.job import ChainModel, Job
+from rms_engine.models.proposal import Context, Proposal, Tilt
+from rms_engine.models.variates import Primitive, Variates
+from rms_engine.spec.job import ChainModel
 
 _MOST_LOOKS_AHEAD = 6
 
 
 class Chain(Dynamics):
-    def __init__(self, job: Job, model: ChainModel) -> None:
-        super().__init__(job)
+    def __init__(self, model: ChainModel) -> None:
+        super().__init__(model)
         self._model = model
         self._steered = [
             name for name, law in model.noise.items() if law.name == "normal" or LAWS[law.name].lean
         ]
         self.steered_noises = len(self._steered)
-        self.has_branches = bool(model.noise)
+        self.has_branches = self.can_leap = bool(model.noise)
 
     @property
     def is_gaussian(self) -> bool:
@@ -30,8 +31,18 @@ class Chain(Dynamics):
         is_normal = all(law.name == "normal" and not any(map(degree, law.arguments)) for law in laws)
         return is_normal and all(degree(update) <= 1 for update in self._model.update.values())
 
-    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        variates = Variates(sampling, self.spare_row, noises=max(1, len(self._model.noise)))
+    @cached_property
+    def primitives(self) -> list[Primitive]:
+        variates = Variates(Proposal())
+        for law in self._model.noise.values():
+            LAWS[law.name].draw(variates, *law.arguments)
+        return variates.primitives
+
+    def step(self, proposal: Proposal, context: Context) -> Step:
+        tilt, (given, later) = context.tilt, self._claim_draws(proposal, context)
+        variates = Variates(
+            proposal, self._claim_shifts(proposal, context), given, len(self._model.noise) or 1
+        )
         draws, requirements, covered = {}, [], []
         for name, law in self._model.noise.items():
             kind, arguments = LAWS[law.name], retuned(law.arguments, tilt)
@@ -48,18 +59,28 @@ class Chain(Dynamics):
         log_ratio = variates.log_ratio()
         if tilt:
             untilted = self._log_density(outcome, touched_by=tilt, under={})
-            log_ratio = untilted - self.log_likelihood(outcome, tilt) + (log_ratio or ZERO)
+            log_ratio = untilted - self.log_likelihood(outcome, context) + (log_ratio or ZERO)
+        following = dict(
+            zip(self._model.update, _with_noise(self._model.update.values(), draws), strict=True)
+        )
+        if proposal.tabled:
+            ratio, *chosen = context.spare.claim("tabled", 1 + len(self.variables))
+            states = dict(zip(self.variables, chosen, strict=True))
+            following = {name: where(ratio, states[name], drawn) for name, drawn in following.items()}
+            log_ratio = where(ratio, log(ratio), ZERO)
         return Step(
-            dict(zip(self._model.update, _with_noise(self._model.update.values(), draws), strict=True)),
+            following,
             log_ratio=log_ratio,
             rare=variates.rare(),
+            leapt=variates.leapt(),
+            kept=later,
             blind=~all_of(covered) if tilt else None,
             outcome=outcome,
             requirements=requirements,
         )
 
-    def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
-        return self._log_density(outcome, tilt, tilt)
+    def log_likelihood(self, outcome: Sequence[Node], context: Context) -> Node:
+        return self._log_density(outcome, context.tilt, context.tilt)
 
     def _log_density(self, outcome: Sequence[Node], touched_by: Tilt, under: Tilt) -> Node:
         return total(

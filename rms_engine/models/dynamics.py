@@ -3,9 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
-from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ONE, degree
 from rms_engine.expressions.tree import (
     Node,
@@ -18,31 +18,11 @@ from rms_engine.expressions.tree import (
     walk,
 )
 from rms_engine.models.guide import Guide
+from rms_engine.models.proposal import Context, Proposal, Tilt
+from rms_engine.models.variates import Primitive
 from rms_engine.native.kernel import Kernel
-from rms_engine.native.program import Repeat, Row, Statement
-from rms_engine.spec.job import Job
-from rms_engine.walkers import rows
-
-Tilt = Mapping[str, Node]
-"""What to simulate under, in place of some parameters."""
-
-RARE_BRANCH = 1e-4
-"""A branch or a tail of a noise law is rare when a step takes it less often than this."""
-
-
-@stored
-@dataclass(frozen=True)
-class Sampling:
-    """How steps are drawn. All but `heat` are put right by the walker's weight."""
-
-    steered: bool = False  # noise leans toward the event
-    boost: float = 0.0  # the share of steps that try a rare branch
-    heat: float = 1.0  # noise is this much stronger, to see where else the model can go
-    watches_rare: bool = False
-    tilted: bool = False  # by the job's own change of measure, or else by `parameters`
-    parameters: dict[str, float] | None = None
-    rests_inside: bool = False  # no tilt in the recurrence set, where a long stay would gather a huge weight
-    remembers: bool = False  # each walker keeps its last step, for cross-entropy to learn from
+from rms_engine.native.program import Assign, Repeat, Row, Statement
+from rms_engine.spec.job import Model
 
 
 @dataclass(frozen=True)
@@ -60,14 +40,19 @@ class Step:
     """One step, or one of an SDE's substeps. `outcome` is what `log_likelihood` needs to know of it.
 
     A model may move its walkers by statements of its own, `before_round` and `before_move`. It then says in `valid`
-    whether the requirements held, and they serve only to explain a fault.
+    whether the requirements held, and they serve only to explain a fault. One that mixes its proposal over a whole
+    round gives its `round_log_ratio`, from what it has `kept` in each step.
     """
 
     following: Mapping[str, Node]
     duration: Node = ONE
     log_ratio: Node | None = None
+    round_log_ratio: Node | None = None
     rare: Node | None = None
+    leapt: Node | None = None
+    kept: Assign = field(default_factory=dict)
     absorbed: Node | None = None
+    idle: Node | None = None  # it only waited, and is no step of the model's
     late: Node | None = None  # known sooner than the clock would tell, which the next step need not wait for
     blind: Node | None = None  # the tilt rules out something that the model allows
     outcome: Sequence[Node] = ()
@@ -78,40 +63,51 @@ class Step:
 
 
 class Dynamics(ABC):
-    """`tick` is the time for one unit of a walker's clock. `width` walkers are advanced together."""
+    """`tick` is the time for one unit of a walker's clock. `width` walkers are advanced together.
+
+    A model that `has_branches` can get far by one outcome of one step. One that `jumps` holds each state for
+    a random time.
+    """
 
     tick = 1.0
     substeps = 1
     width = 256
     steered_noises = 0
+    can_leap = True
     has_branches = False
+    jumps = False
     can_be_heated = True
     blow_up_remedy = "Look for a division by zero, or unchecked growth."
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.variables = list(job.model.state)
+    def __init__(self, model: Model) -> None:
+        self.variables = list(model.state)
 
-    @property
-    def horizon(self) -> float | None:
-        """The query's deadline on a walker's clock."""
-        deadline = self.job.query.horizon
-        return None if deadline is None else float(math.floor(deadline / self.tick * (1 + 1e-12) + 1e-9))
+    def on_the_clock(self, time: float) -> float:
+        """The last reading of a walker's clock that is not after this time."""
+        return float(math.floor(time / self.tick * (1 + 1e-12) + 1e-9))
 
     @property
     def is_gaussian(self) -> bool:
         """Then there is one likeliest path to any threshold on a sum of the variables."""
         return False
 
-    def spare_row(self, index: int) -> Row:
-        return Row(rows.STATE + len(self.variables) + index)
-
-    def spare_rows(self, sampling: Sampling) -> int:
-        return self.steered_noises if sampling.steered else 0
+    @property
+    def primitives(self) -> list[Primitive]:
+        """The draws that one substep is a function of."""
+        return ["other"]
 
     @abstractmethod
-    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        """A steered step leans its k-th steered noise by spare row k, and not at all for 0."""
+    def step(self, proposal: Proposal, context: Context) -> Step:
+        """A steered step tilts its k-th steered noise by the k-th of the spare rows "shifts", and not at all for 0."""
+
+    def _claim_shifts(self, proposal: Proposal, context: Context) -> list[Row]:
+        return context.spare.claim("shifts", self.steered_noises if proposal.steered else 0)
+
+    def _claim_draws(self, proposal: Proposal, context: Context) -> tuple[list[Row], Assign]:
+        """The given draws of this substep, and what moves the later ones up."""
+        count = len(self.primitives) if proposal.given_steps else 0
+        draws = context.spare.claim("draws", proposal.given_steps * self.substeps * count)
+        return draws[:count], dict(zip(draws, draws[count:], strict=False))
 
     @abstractmethod
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
@@ -131,7 +127,7 @@ class Dynamics(ABC):
         """What each steered noise should lean by."""
         return []
 
-    def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
+    def log_likelihood(self, outcome: Sequence[Node], context: Context) -> Node:
         """Of a step's outcome, up to a term that no tilt changes."""
         raise NotImplementedError
 
@@ -142,11 +138,19 @@ class Dynamics(ABC):
 
     def influences(self, on: Iterable[Node]) -> list[int]:
         """The positions of the variables that can, in time, affect these expressions."""
-        causes = [(set(variables), names_in(nodes, Variable)) for variables, nodes in self.causes()]
-        reached = names_in(on, Variable)
-        while more := set().union(*(inputs for changed, inputs in causes if changed & reached)) - reached:
-            reached |= more
+        reached = latest = names_in(on, Variable)
+        while latest := set().union(*(self._inputs[name] for name in latest)) - reached:
+            reached = reached | latest
         return [index for index, name in enumerate(self.variables) if name in reached]
+
+    @cached_property
+    def _inputs(self) -> dict[str, set[str]]:
+        inputs: dict[str, set[str]] = {name: set() for name in self.variables}
+        for changed, nodes in self.causes():
+            names = names_in(nodes, Variable)
+            for name in changed:
+                inputs[name] |= names
+        return inputs
 
 
 def _needs_a_sign(node: Node) -> bool:

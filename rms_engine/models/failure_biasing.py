@@ -6,11 +6,10 @@ from rms_engine.expressions.calculus import ONE, ZERO, total, where
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Tunable
 from rms_engine.spec.job import FailureBiasing
-from rms_engine.walkers import rows
 
 
 def biased_rates(
-    rates: Sequence[Node], fails: Sequence[bool], biasing: FailureBiasing, until_hit: bool, pace: Node
+    rates: Sequence[Node], fails: Sequence[bool], biasing: FailureBiasing, rests: Node, pace: Node
 ) -> list[Node]:
     """Rates that add up to `pace`. Raising that above the model's own sum forces a failure before a deadline."""
     claims = [
@@ -24,6 +23,4 @@ def biased_rates(
         where(claim > 0, claim * (per_failure if fail else per_repair), ZERO)
         for claim, fail in zip(claims, fails, strict=True)
     ]
-    if not until_hit:
-        return biased
-    return [where(rows.hit, rate, new) for rate, new in zip(rates, biased, strict=True)]
+    return [where(rests, rate, new) for rate, new in zip(rates, biased, strict=True)]

@@ -4,9 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ONE, clipped, gradient
 from rms_engine.expressions.tree import Node, Time, Variable, substitute
 from rms_engine.native.program import Tunable
+
+
+@stored
+@dataclass(frozen=True)
+class Steering:
+    """V's slope is taken before a step, and is `gain` times steeper where the step should lead.
+
+    `largest_shift` is in standard deviations of one step.
+    """
+
+    gain: float = 1.0
+    largest_shift: float = 3.0
 
 
 @dataclass(frozen=True)
@@ -17,7 +30,7 @@ class Guide:
     """
 
     value: Node
-    largest_shift: float
+    steering: Steering
 
     @cached_property
     def slopes(self) -> Mapping[str, Node]:
@@ -27,7 +40,8 @@ class Guide:
         return slopes
 
     def bounded(self, shift: Node, share: float = 1.0) -> Node:
-        return clipped(shift, Tunable(-share * self.largest_shift), Tunable(share * self.largest_shift))
+        most = Tunable(share * self.steering.largest_shift)
+        return clipped(shift * Tunable(self.steering.gain), -most, most)
 
     def value_after(self, following: Mapping[str, Node], wait: float = 0.0) -> Node:
         later = Time() + wait

@@ -1,6 +1,6 @@
 """Continuous-time chains. A step is one transition.
 
-Holding times are drawn only when the query has a deadline. Otherwise their mean serves, with less variance.
+Holding times are drawn only before a deadline. Otherwise their mean serves, with less variance.
 """
 
 import itertools
@@ -24,79 +24,81 @@ from rms_engine.expressions.calculus import (
     where,
 )
 from rms_engine.expressions.tree import Node, Time, Variable, substitute
-from rms_engine.models.dynamics import (
-    RARE_BRANCH,
-    Dynamics,
-    Requirement,
-    Sampling,
-    Step,
-    Tilt,
-    retuned,
-    verbatim,
-)
+from rms_engine.models.dynamics import Dynamics, Requirement, Step, retuned, verbatim
 from rms_engine.models.failure_biasing import biased_rates
 from rms_engine.models.guide import Guide
+from rms_engine.models.proposal import Context, Proposal
+from rms_engine.native import rows
 from rms_engine.native.program import Tunable, Uniform
-from rms_engine.spec.job import Job, JumpModel
-from rms_engine.walkers import rows
+from rms_engine.settings import SETTINGS
+from rms_engine.spec.job import JumpModel
 
-_MOST_STEERED = 12  # steering works out V once for each transition
 _LEAST_GAIN, _MOST_GAIN = -2.3, 100.0
+_REFRESH_SHARE = 0.3  # of the time left, over which steered rates stay as they are
 _GUARD = "Guard it with max(0, ...) or if()."
 
 
 class Jump(Dynamics):
-    has_branches = True
+    has_branches = jumps = True
 
-    def __init__(self, job: Job, model: JumpModel) -> None:
-        super().__init__(job)
-        self._transitions = model.transitions
+    def __init__(self, model: JumpModel) -> None:
+        super().__init__(model)
+        self.transitions = model.transitions
         self._rates = [transition.rate for transition in model.transitions]
-        self.steered_noises = len(self._rates) if len(self._rates) <= _MOST_STEERED else 0
+        self.steered_noises = len(self._rates)
 
-    @property
-    def horizon(self) -> float | None:
-        return self.job.query.horizon
+    def on_the_clock(self, time: float) -> float:
+        return time
 
-    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        asked = self._rates_under(sampling, tilt)
-        rates = self._explored(asked, sampling)
+    def step(self, proposal: Proposal, context: Context) -> Step:
+        asked, deadline = self._asked_rates(context), context.deadline
+        rates = self._proposed(asked, proposal, context)
         sums = list(itertools.accumulate(rates))
         speed = sums[-1]
+        own_speed = speed if rates is self._rates else total(self._rates)
         target = Uniform() * speed
         below = [target < partial for partial in sums]
-        duration = where(speed > 0, 1 / (speed if rates is self._rates else total(self._rates)), ONE)
+        duration = where(speed > 0, 1 / own_speed, ONE)
         waited: Node = ZERO
-        late = None
-        if self.horizon is not None:
-            draw, left = exponential_from(Uniform()), Tunable(self.horizon) - rows.clock
-            duration, in_time = draw / speed, draw < left * speed
-            late = ~in_time
-            below, waited = [passed & in_time for passed in below], where(in_time, duration, left)
+        late = idle = None
+        if deadline is not None:
+            draw, left = exponential_from(Uniform()), Tunable(deadline) - rows.clock
+            longest = left
+            if proposal.refresh:
+                longest = where(left > Tunable(proposal.refresh), left * _REFRESH_SHARE, left)
+            in_time = draw < longest * speed
+            below, waited = [passed & in_time for passed in below], where(in_time, draw / speed, longest)
+            idle = ~in_time if proposal.refresh else None
+            late = idle & (longest >= left) if idle else ~in_time
+            duration = where(late, math.inf, waited)
         chosen = [below[0], *(this & ~last for last, this in itertools.pairwise(below))]
-        log_ratio = rare = blind = None
+        log_ratio = blind = None
         if rates is not self._rates:
-            own, used = (self._log_density(law, chosen, waited) for law in (self._rates, rates))
-            log_ratio = own - used
-        if sampling.watches_rare:
-            rare = self._is_rare(_pick(asked, chosen, math.inf), asked)
+            odds = _pick(self._rates, chosen, ONE) / _pick(rates, chosen, ONE)
+            if deadline is None:
+                log_ratio = where(speed > 0, log(odds * (speed / own_speed)), ZERO)
+            else:
+                log_ratio = log(odds) + (speed - own_speed) * waited
         if asked is not self._rates:
             blind = any_of((rate > 0) & (used <= 0) for rate, used in zip(self._rates, asked, strict=True))
+        rare = self._is_rare(_pick(self._rates, chosen, math.inf), own_speed, deadline)
         return Step(
             self._following(chosen, duration),
             duration,
             log_ratio,
-            rare,
+            rare=rare if proposal.watches_rare else None,
+            leapt=rare if proposal.leaps else None,
             absorbed=None if late else speed <= 0,
+            idle=idle,
             late=late,
             blind=blind,
             outcome=[_pick([Tunable(index) for index in range(len(rates))], chosen, -1), waited],
-            requirements=self._requirements(asked if tilt else self._rates, speed),
+            requirements=self._requirements(asked if context.tilt else self._rates, speed),
         )
 
     def _following(self, chosen: Sequence[Node], duration: Node) -> dict[str, Node]:
         following: dict[str, Node] = {}
-        for taken, transition in zip(chosen, self._transitions, strict=True):
+        for taken, transition in zip(chosen, self.transitions, strict=True):
             for name, change in transition.change.items():
                 value = following.get(name) or Variable(name)
                 following[name] = where(taken, value + change, value)
@@ -105,40 +107,39 @@ class Jump(Dynamics):
         at_jump = substitute(following.values(), lambda leaf: now if isinstance(leaf, Time) else None)
         return dict(zip(following, at_jump, strict=True))
 
-    def _rates_under(self, sampling: Sampling, tilt: Tilt) -> list[Node]:
-        biasing = self.job.method.failure_biasing
-        if sampling.tilted and biasing:
-            fails = [transition.name in biasing.failures for transition in self._transitions]
-            until_hit = self.job.query.kind == "steady_state"
-            return biased_rates(self._rates, fails, biasing, until_hit, self._pace(self._rates))
-        if not tilt:
+    def _asked_rates(self, context: Context) -> list[Node]:
+        """Under the user's change of measure."""
+        if biasing := context.biasing:
+            fails = [transition.name in biasing.failures for transition in self.transitions]
+            pace = _pace(total(self._rates), context.deadline)
+            return biased_rates(self._rates, fails, biasing, context.rests, pace)
+        if not context.tilt:
             return self._rates
         # What the model rules out stays ruled out: such a step would only be given a weight of 0.
         return [
             where(rate > 0, tilted, ZERO)
-            for rate, tilted in zip(self._rates, retuned(self._rates, tilt), strict=True)
+            for rate, tilted in zip(self._rates, retuned(self._rates, context.tilt), strict=True)
         ]
 
-    def _pace(self, rates: Sequence[Node]) -> Node:
-        """What a rate is small against: all the rates together, and the deadline."""
-        return total(rates) if self.horizon is None else at_least(total(rates), Tunable(1 / self.horizon))
+    def _is_rare(self, taken: Node, speed: Node, deadline: float | None) -> Node:
+        return taken < _pace(speed, deadline) * min(SETTINGS.rare_branch, 0.01 / len(self._rates))
 
-    def _is_rare(self, taken: Node, rates: Sequence[Node]) -> Node:
-        return taken < self._pace(rates) * min(RARE_BRANCH, 0.01 / len(self._rates))
-
-    def _explored(self, rates: list[Node], sampling: Sampling) -> list[Node]:
-        if sampling.heat != 1:
+    def _proposed(self, rates: list[Node], proposal: Proposal, context: Context) -> list[Node]:
+        if proposal.heat != 1:
             # Each walker favours its own half of the transitions, which carries it off in its own direction.
             turns = [(rows.root + 1) * (math.sqrt(index + 2.3) * 1e3) for index in range(len(rates))]
-            heat = Tunable(sampling.heat)
+            heat = Tunable(proposal.heat)
             rates = [
                 rate * where(turn - floor(turn) < 0.5, heat, ONE)
                 for rate, turn in zip(rates, turns, strict=True)
             ]
-        if sampling.steered:
-            rates = [rate * (1 + self.spare_row(index)) for index, rate in enumerate(rates)]
-        if sampling.boost:
-            least = self._pace(rates) * Tunable(sampling.boost / len(rates))
+        if shifts := self._claim_shifts(proposal, context):
+            tilted = 1 - SETTINGS.own_share
+            rates = [rate * (1 + tilted * shift) for rate, shift in zip(rates, shifts, strict=True)]
+        if proposal.leaps:
+            # In a quiet state there are no steps to take a share of, so there the leaps are spread over the time.
+            usual = context.deadline and context.deadline / proposal.path_steps
+            least = _pace(total(rates), usual) * Tunable(proposal.leaps / len(rates))
             rates = [where(rate > 0, at_least(rate, least), rate) for rate in rates]
         return rates
 
@@ -146,25 +147,23 @@ class Jump(Dynamics):
         """Each rate is multiplied by 1 + shift, which is e to the gain in V."""
         values = (
             guide.value_after({name: Variable(name) + change for name, change in transition.change.items()})
-            for transition in self._transitions
+            for transition in self.transitions
         )
         return [quick_exp(clipped(value - guide.value, _LEAST_GAIN, _MOST_GAIN)) - 1 for value in values]
 
-    def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
+    def log_likelihood(self, outcome: Sequence[Node], context: Context) -> Node:
         chosen = [equal(outcome[0], index) for index in range(len(self._rates))]
-        rates = self._rates_under(Sampling(), tilt)
-        possible = all_of(rate >= 0 for rate in rates)
-        return where(possible, self._log_density(rates, chosen, outcome[1]), -math.inf)
-
-    def _log_density(self, rates: Sequence[Node], chosen: Sequence[Node], waited: Node) -> Node:
+        rates = self._asked_rates(context)
         speed = total(rates)
-        if self.horizon is None:
-            return where(speed > 0, log(_pick(rates, chosen, speed) / speed), ZERO)
-        return log(_pick(rates, chosen, ONE)) - speed * waited
+        if context.deadline is None:
+            density = where(speed > 0, log(_pick(rates, chosen, speed) / speed), ZERO)
+        else:
+            density = log(_pick(rates, chosen, ONE)) - speed * outcome[1]
+        return where(all_of(rate >= 0 for rate in rates), density, -math.inf)
 
     def _requirements(self, used: Sequence[Node], speed: Node) -> list[Requirement]:
         requirements = []
-        for index, (transition, rate) in enumerate(zip(self._transitions, used, strict=True)):
+        for index, (transition, rate) in enumerate(zip(self.transitions, used, strict=True)):
             named = f" ({verbatim(transition.name)})" if transition.name else ""
             start = f"The rate of model.transitions[{index}]{named} is {{value}} at {{state}}"
             complaint = f"{start}, and a rate cannot be negative or undefined. {_GUARD}"
@@ -181,8 +180,13 @@ class Jump(Dynamics):
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         return (
             (transition.change, [transition.rate, *transition.change.values()])
-            for transition in self._transitions
+            for transition in self.transitions
         )
+
+
+def _pace(speed: Node, time: float | None) -> Node:
+    """What a rate is small against: all the rates together, and once in this time."""
+    return at_least(speed, Tunable(1 / time)) if time else speed
 
 
 def _pick(values: Sequence[Node], chosen: Sequence[Node], otherwise: Node | float) -> Node:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from rms_engine.expressions.calculus import ONE, ZERO, at_least, clipped, exp, floor, log, where
 from rms_engine.expressions.tree import Node, apply
 from rms_engine.models.variates import LARGEST_POISSON_MEAN, Variates
-from rms_engine.native.program import Uniform
 
 _IMPOSSIBLE = -math.inf
 
@@ -33,9 +32,15 @@ def _lgamma(value: Node) -> Node:
 
 
 def _student(variates: Variates, df: Node) -> Node:
-    """Bailey's polar method, whose tail comes from one uniform and so can be boosted."""
-    radius = apply("sqrt", df * (exp(log(variates.uniform()) * (-2 / df)) - 1))
-    return radius * apply("cos", Uniform() * math.pi)
+    """Bailey's polar method, whose tail comes from one exponential draw."""
+    depth = variates.exponential()
+    radius = apply("sqrt", df * (1 - exp(depth * (-2 / df)))) * exp(depth / df)
+    return radius * apply("cos", variates.angle())
+
+
+def _uniform(variates: Variates, low: Node, high: Node) -> Node:
+    below, above = variates.uniform()
+    return where(below < 0.5, low + (high - low) * below, high - (high - low) * above)
 
 
 ValueIf = Callable[[Node], Node]
@@ -83,7 +88,7 @@ def _keeps_spread(_: Node, tilted: Node, __: Node, original: Node) -> Node:
 
 LAWS = {
     "normal": NoiseLaw(
-        lambda variates, mean, sd: mean + sd * variates.gaussian(),
+        lambda variates, mean, sd: mean + sd * variates.normal(steerable=True),
         _normal_density,
         lambda _, sd: sd >= 0,
         "an sd of 0 or more",
@@ -99,7 +104,7 @@ LAWS = {
         _keeps_spread,
     ),
     "exponential": NoiseLaw(
-        lambda variates, rate: variates.exponential() * (1 / rate),
+        lambda variates, rate: variates.exponential(steerable=True) * (1 / rate),
         lambda value, rate: log(rate) - rate * value,
         lambda rate: rate > 0,
         "a rate above 0",
@@ -107,7 +112,7 @@ LAWS = {
         lean=lambda value_if, rate: _lean_gamma(value_if, ONE, 1 / rate),
     ),
     "uniform": NoiseLaw(
-        lambda variates, low, high: low + (high - low) * variates.uniform(),
+        _uniform,
         lambda value, low, high: where((low <= value) & (value <= high), -log(high - low), _IMPOSSIBLE),
         lambda low, high: low <= high,
         "low no greater than high",
@@ -124,14 +129,14 @@ LAWS = {
         lambda value_if, _: clipped(value_if(ONE) - value_if(ZERO), -30, 60),
     ),
     "weibull": NoiseLaw(
-        lambda variates, shape, scale: scale * exp(log(-log(variates.uniform())) / shape),
+        lambda variates, shape, scale: scale * exp(log(variates.exponential()) / shape),
         _weibull_density,
         _both_positive,
         "a shape and a scale above 0",
         lambda _, scale: scale,
     ),
     "pareto": NoiseLaw(
-        lambda variates, shape, minimum: minimum * exp(log(variates.uniform()) * (-1 / shape)),
+        lambda variates, shape, minimum: minimum * exp(variates.exponential() * (1 / shape)),
         lambda value, shape, minimum: where(
             value >= minimum, log(shape) + shape * log(minimum / value), _IMPOSSIBLE
         ),

@@ -15,13 +15,14 @@ from rms_engine.arrays import Floats
 from rms_engine.expressions.calculus import ONE, exponential_from, is_finite, total, where
 from rms_engine.expressions.tree import Node, Number, Time, walk
 from rms_engine.models import network_jumps
-from rms_engine.models.dynamics import Sampling, Step, Tilt
+from rms_engine.models.dynamics import Step
 from rms_engine.models.jump import Jump
 from rms_engine.models.network_circuit import Circuit, Table, Tables
-from rms_engine.models.network_jumps import DURATION, RATE_TAKEN, SPARE_ROWS, SPEED
+from rms_engine.models.network_jumps import SPARE_ROWS
+from rms_engine.models.proposal import Context, Proposal
+from rms_engine.native import rows
 from rms_engine.native.program import EachLane, Tunable, Uniform
-from rms_engine.spec.job import Job, JumpModel
-from rms_engine.walkers import rows
+from rms_engine.spec.job import JumpModel
 
 FEWEST_TRANSITIONS = 500
 """Below this, computing all rates in vector registers wins however few of them a jump changes."""
@@ -44,18 +45,19 @@ class _Machine:
 
 
 class Network(Jump):
-    """Steps under the model's own law use the circuit. Other samplings weigh all rates, as `Jump` does."""
+    """Steps under the model's own law use the circuit. Other proposals weigh all rates, as `Jump` does."""
 
     width = 16  # few enough for their registers to stay in the processor's cache
+    can_leap = False  # that would give up the circuit
 
-    def __init__(self, job: Job, model: JumpModel) -> None:
-        super().__init__(job, model)
+    def __init__(self, model: JumpModel) -> None:
+        super().__init__(model)
         self._model = model
 
     @cached_property
     def _machine(self) -> _Machine | None:
         """None if a jump changes too many rates for the circuit to pay, or a change depends on the time."""
-        changes = (change for transition in self._transitions for change in transition.change.values())
+        changes = (change for transition in self.transitions for change in transition.change.values())
         if any(isinstance(node, Time) for node in walk(changes)):
             return None
         circuit = Circuit(self._model)
@@ -70,29 +72,22 @@ class Network(Jump):
         layout = np.array([count, circuit.first_rate, slots.shape[1], _SLOTS], np.int32)
         return _Machine(tables, layout, slots, _JUMP_WORK + one_jump)
 
-    def _machine_for(self, sampling: Sampling) -> _Machine | None:
-        is_own_law = sampling == Sampling(watches_rare=sampling.watches_rare)
-        return self._machine if is_own_law else None
-
-    def spare_rows(self, sampling: Sampling) -> int:
-        return SPARE_ROWS if self._machine_for(sampling) else super().spare_rows(sampling)
-
-    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        machine = self._machine_for(sampling)
+    def step(self, proposal: Proposal, context: Context) -> Step:
+        machine, deadline = self._machine if proposal.is_own_law else None, context.deadline
         if machine is None:
-            return super().step(sampling, tilt)
-        speed, duration, taken = map(self.spare_row, (SPEED, DURATION, RATE_TAKEN))
+            return super().step(proposal, context)
+        speed, duration, taken = context.spare.claim("jump", SPARE_ROWS)
         timing: list[Node] = [ONE, Number(math.inf)]
-        if self.horizon is not None:
-            timing = [exponential_from(Uniform()), Tunable(self.horizon) - rows.clock]
+        if deadline is not None:
+            timing = [exponential_from(Uniform()), Tunable(deadline) - rows.clock]
         catch_up, jump = network_jumps.compiled()
         tables, alive = machine.tables, rows.is_alive
         shared = (machine.slots, machine.layout, tables.code, tables.starts)
         arrays = (*shared, tables.changes, tables.first_change)
         return Step(
             following={},
-            duration=where(speed > 0, duration, ONE) if self.horizon is None else duration,
-            rare=self._is_rare(taken, [speed]) if sampling.watches_rare else None,
+            duration=where(speed > 0, duration, ONE) if deadline is None else duration,
+            rare=self._is_rare(taken, speed, deadline) if proposal.watches_rare else None,
             absorbed=speed <= 0,
             requirements=self._requirements(self._rates, total(self._rates)),
             valid=is_finite(speed),

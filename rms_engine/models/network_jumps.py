@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 
 from rms_engine.native.cached import cached, native
-from rms_engine.walkers.rows import STATE
+from rms_engine.native.rows import STATE
 
 ARITY = 8  # terms in each sum: one cache line
 

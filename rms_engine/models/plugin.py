@@ -9,32 +9,31 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.errors import EstimationError
 from rms_engine.expressions.tree import Node, Variable
-from rms_engine.models.dynamics import Dynamics, Sampling, Step, Tilt
+from rms_engine.models.dynamics import Dynamics, Step
+from rms_engine.models.proposal import Context, Proposal
+from rms_engine.native import rows
 from rms_engine.native.kernel import Kernel, KernelFunction
 from rms_engine.native.program import Statement
 from rms_engine.native.randomness import generator_of
 from rms_engine.plugins import time_step
-from rms_engine.spec.job import Job, PluginModel
-from rms_engine.walkers import rows
+from rms_engine.spec.job import PluginModel
 
 _TWINS = 64
 
 
 class BlackBox(Dynamics):
     width = 2048  # enough for NumPy's cost per call to vanish
-    can_be_heated = False
+    can_leap = can_be_heated = False
     blow_up_remedy = "The plugin's step returned it: check the plugin and model.parameters."
 
-    def __init__(self, job: Job, model: PluginModel) -> None:
-        super().__init__(job)
+    def __init__(self, model: PluginModel) -> None:
+        super().__init__(model)
         self._model = model
         self.tick = time_step(model.plugin)
 
-    def spare_rows(self, sampling: Sampling) -> int:
-        return len(self.variables)
-
-    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        return Step({name: self.spare_row(index) for index, name in enumerate(self.variables)})
+    def step(self, proposal: Proposal, context: Context) -> Step:
+        proposed = context.spare.claim("proposed", len(self.variables))
+        return Step(dict(zip(self.variables, proposed, strict=True)))
 
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         return [(self.variables, map(Variable, self.variables))]

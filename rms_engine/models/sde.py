@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from rms_engine.expressions.calculus import ZERO, absolute, any_of, degree, equal, log, total, where
 from rms_engine.expressions.tree import Node, Variable
-from rms_engine.models.dynamics import Dynamics, Sampling, Step, Tilt, retuned
+from rms_engine.models.dynamics import Dynamics, Step, retuned
 from rms_engine.models.guide import Guide
-from rms_engine.models.variates import Variates
+from rms_engine.models.proposal import Context, Proposal, Tilt
+from rms_engine.models.variates import Primitive, Variates
+from rms_engine.models.wiener import WienerMixture
 from rms_engine.native.program import Tunable
-from rms_engine.spec.job import Job, SdeModel
+from rms_engine.spec.job import SdeModel
 
 _DRIFT = ""  # beside the Wiener processes, among the terms of a variable's increment
 
@@ -21,8 +24,8 @@ class Sde(Dynamics):
         " does not help, look for a division by zero."
     )
 
-    def __init__(self, job: Job, model: SdeModel) -> None:
-        super().__init__(job)
+    def __init__(self, model: SdeModel) -> None:
+        super().__init__(model)
         self._model = model
         self.tick, self.substeps = model.step, model.substeps
         self._users: dict[str, list[str]] = {}
@@ -30,6 +33,7 @@ class Sde(Dynamics):
             for process in entries:
                 self._users.setdefault(process, []).append(variable)
         self.steered_noises = len(self._users)
+        self.can_leap = bool(self._users)
 
     @cached_property
     def _terms(self) -> dict[tuple[str, str], Node]:
@@ -51,13 +55,25 @@ class Sde(Dynamics):
             by_variable.setdefault(variable, {})[source] = term
         return by_variable
 
-    def step(self, sampling: Sampling, tilt: Tilt) -> Step:
-        variates = Variates(sampling, self.spare_row)
-        draws = {process: variates.gaussian() for process in self._users}
+    @property
+    def primitives(self) -> list[Primitive]:
+        return ["normal"] * len(self._users)
+
+    def step(self, proposal: Proposal, context: Context) -> Step:
+        if proposal.steered or proposal.leaps:
+            shifts = self._claim_shifts(proposal, context)
+            mixture = WienerMixture(proposal, shifts, len(self._users), context.stride, self.substeps)
+            return mixture.applied_to(self._euler(mixture.draws, {}))
+        given, later = self._claim_draws(proposal, context)
+        variates = Variates(proposal, given=given)
+        return replace(self._euler([variates.normal() for _ in self._users], context.tilt), kept=later)
+
+    def _euler(self, normals: Sequence[Node], tilt: Tilt) -> Step:
+        draws = dict(zip(self._users, normals, strict=True))
         terms = self._terms_under(tilt)
         increments = {variable: _increment(parts, draws) for variable, parts in terms.items()}
         outcome = [*draws.values(), *increments.values()]
-        log_ratio, blind = variates.log_ratio(), None
+        log_ratio = blind = None
         if tilt:
             original = self._terms_under({})
             moved = self._moved(tilt)
@@ -69,8 +85,8 @@ class Sde(Dynamics):
         following = {variable: Variable(variable) + increment for variable, increment in increments.items()}
         return Step(following, log_ratio=log_ratio, blind=blind, outcome=outcome)
 
-    def log_likelihood(self, outcome: Sequence[Node], tilt: Tilt) -> Node:
-        return self._log_density(outcome, self._terms_under(tilt), self._moved(tilt))
+    def log_likelihood(self, outcome: Sequence[Node], context: Context) -> Node:
+        return self._log_density(outcome, self._terms_under(context.tilt), self._moved(context.tilt))
 
     def _moved(self, tilt: Tilt) -> dict[str, str]:
         """The variables whose law a tilt changes, each with a Wiener process that it alone uses."""

@@ -1,144 +1,244 @@
-"""The raw draws of one step, steered, boosted or heated as the sampling asks, and the weight that undoes it.
+"""The primitive draws of one step under a proposal, and the likelihood ratio that undoes it.
 
-A boosted draw comes from a mixture: mostly its own law, and now and then one that is spread over the far tails.
-The mixture keeps every likelihood ratio below 1 / (1 − share).
+A far draw is placed by its depth −log P(X > x), never by inverting a uniform, which would end at 1e-16. The depth has
+a heavy tail of its own, so every law reaches 1e-300 on both sides. Each draw's weight is its own density over that
+of the whole mixture.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 from rms_engine.expressions.calculus import (
     ONE,
+    ZERO,
     absolute,
     any_of,
+    at_least,
     at_most,
-    clipped,
+    combine,
     exp,
     exponential_from,
+    floor,
     is_finite,
     log,
-    total,
+    quick_exp,
     where,
 )
 from rms_engine.expressions.tree import Node, apply
-from rms_engine.models.dynamics import RARE_BRANCH, Sampling
-from rms_engine.native.program import Normal, Row, Tunable, Uniform
+from rms_engine.models.proposal import Proposal
+from rms_engine.native.program import Normal, Tunable, Uniform
+from rms_engine.settings import SETTINGS
+
+Primitive = Literal["normal", "exponential", "other"]
 
 LARGEST_POISSON_MEAN = 1e15
 
-_UNIFORM_DEPTH = 36.0  # e^-36 is as close to 1 as a double gets
-_NORMAL_REACH = 12.0
-# A boosted gamma is stretched until its mean lies so many spreads, and so many units, further out.
-_GAMMA_SPREADS, _GAMMA_UNITS = 6.0, 12.0
+_NEARLY_NORMAL_MEAN = (
+    1e9  # from here on NumPy's Poisson sampler loses digits, and an expansion has gained them
+)
+_STIRLING_FROM = 1e4
 _HOTTEST_EXPONENTIAL = 40.0  # a queue that is filled by more takes too long to drain
-_RARE_NORMAL = 3.9  # RARE_BRANCH lies beyond, in both tails together
+_NORMAL_REACH = math.sqrt(2 * SETTINGS.tail_reach)
+_RARE_NORMAL, _RARE_SKEW = 3.9, 5.0  # a rare draw lies so many spreads out, and a gamma draw so much further
+
+
+class _Mixture:
+    """Which part one draw comes from, and the mixture's density over the law's own."""
+
+    def __init__(self, leaps: float, shift: Node | None) -> None:
+        choice, self._has_far = Uniform(), leaps > 0
+        self._far, self._own = Tunable(leaps), SETTINGS.own_share if shift else 1.0
+        self.is_far = choice < self._far
+        self.shift = where(choice > self._far + (1 - self._far) * self._own, shift, ZERO) if shift else ZERO
+        # Below its share the choice is a fresh uniform. These odds have the density 1 / (1 + odds)².
+        self.is_upper = choice + choice < self._far
+        half = where(self.is_upper, choice, choice - 0.5 * self._far)
+        self.odds = half / (0.5 * self._far - half)
+
+    def density(self, tilted: Node | None, far: Node) -> Node:
+        near = ONE if tilted is None else self._own + (1 - self._own) * tilted
+        return (1 - self._far) * near + self._far * far if self._has_far else near
+
+
+def _far_density(distance: Node, scale: Node | float) -> Node:
+    """Of lying `scale` × odds out on one given side."""
+    return 0.5 * scale / ((distance + scale) * (distance + scale))
 
 
 class Variates:
-    def __init__(self, sampling: Sampling, spare_row: Callable[[int], Row], noises: int = 1) -> None:
-        self._sampling = sampling
-        self._spare_row = spare_row
-        self._share = Tunable(sampling.boost / noises)
-        self._steered = 0
-        self._log_ratios: list[Node] = []
+    """`shifts` tilt the draws that can be steered, in their order. `given` stand in for all draws."""
+
+    def __init__(
+        self, proposal: Proposal, shifts: Sequence[Node] = (), given: Sequence[Node] = (), noises: int = 1
+    ) -> None:
+        self._proposal = proposal
+        self._shifts: Iterator[Node] = iter(shifts)
+        self._given: Iterator[Node] = iter(given)
+        self._leaps = proposal.leaps / noises
+        # Heat looks for states that last. A draw from deep in a heavy tail would only look like one.
+        self._tail_leaps = self._leaps if proposal.heat == 1 else 0.0
+        self._densities: list[Node] = []
         self._rare: list[Node] = []
+        self._leapt: list[Node] = []
+        self.primitives: list[Primitive] = []
 
     def log_ratio(self) -> Node | None:
-        return total(self._log_ratios) if self._log_ratios else None
+        return -log(combine(Node.__mul__, self._densities, ONE)) if self._densities else None
 
     def rare(self) -> Node | None:
-        return any_of(self._rare) if self._sampling.watches_rare else None
+        return any_of(self._rare) if self._proposal.watches_rare else None
 
-    def _heated(self, draw: Node, most: float = math.inf) -> Node:
-        return draw if self._sampling.heat == 1 else draw * Tunable(min(self._sampling.heat, most))
+    def leapt(self) -> Node | None:
+        return any_of(self._leapt) if self._leapt else None
 
-    def _shift(self) -> Node | None:
-        if not self._sampling.steered:
-            return None
-        self._steered += 1
-        return self._spare_row(self._steered - 1)
+    def normal(self, steerable: bool = False) -> Node:
+        shift = next(self._shifts, None) if steerable else None
+        draw = self._take("normal") or self._heated(Normal())
+        if shift or self._tail_leaps:
+            mixture, scale = _Mixture(self._tail_leaps, shift), _NORMAL_REACH
+            draw = draw + mixture.shift if shift else draw
+            if self._tail_leaps:
+                draw = where(mixture.is_far, where(mixture.is_upper, scale, -scale) * mixture.odds, draw)
+            far = _far_density(absolute(draw), scale) * math.sqrt(2 * math.pi) * exp(0.5 * draw * draw)
+            self._densities.append(mixture.density(shift and quick_exp(shift * (draw - 0.5 * shift)), far))
+            return self._watched(draw, absolute(draw) > _RARE_NORMAL, mixture)
+        return self._watched(draw, absolute(draw) > _RARE_NORMAL)
 
-    def gaussian(self) -> Node:
-        """A standard normal that steering may shift."""
-        draw = self._heated(self.normal())
-        if shift := self._shift():
-            self._log_ratios.append(shift * (-0.5 * shift - draw))
-            return draw + shift
-        return draw
-
-    def exponential(self) -> Node:
-        return self._stretched(self._heated(exponential_from(self.uniform()), _HOTTEST_EXPONENTIAL), ONE)
+    def exponential(self, steerable: bool = False) -> Node:
+        draw = self._take("exponential") or exponential_from(Uniform())
+        return self._gamma(self._heated(draw, _HOTTEST_EXPONENTIAL) if steerable else draw, ONE, steerable)
 
     def gamma(self, shape: Node) -> Node:
+        self._take("other")
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
         draw = apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform())
-        spread = apply("sqrt", shape)
-        if self._boosts_tails():
-            stretch = 1 + (_GAMMA_SPREADS * spread + _GAMMA_UNITS) / shape
-            draw = where(Uniform() < self._share, draw * stretch, draw)
-            self._mix(exp(draw * (1 - 1 / stretch) - shape * log(stretch)))
-        self._rare.append(draw > shape + _RARE_NORMAL * spread + 4.5)
-        return self._stretched(draw, shape)
+        return self._gamma(draw, shape, steerable=True)
 
-    def _stretched(self, draw: Node, shape: Node) -> Node:
-        """A standard gamma draw, with its density multiplied by e^(shift × draw)."""
-        if shift := self._shift():
-            draw = draw / (1 - shift)
-            self._log_ratios.append(-shape * log(1 - shift) - shift * draw)
-        return draw
+    def uniform(self) -> tuple[Node, Node]:
+        """The distances from 0 and from 1. Whichever is tiny has all its digits."""
+        if self._tail_leaps or self._proposal.given_steps:
+            depth = self.exponential()
+            above = exp(-depth)
+            return where(depth < 1e-5, depth * (1 - 0.5 * depth), 1 - above), above
+        self._take("exponential")
+        draw = Uniform()
+        edge = math.exp(-_RARE_NORMAL - _RARE_SKEW)  # as for the exponential draw that it may be made from
+        return self._watched(draw, (draw < edge) | (draw > 1 - edge / math.e)), 1 - draw
 
-    def normal(self) -> Node:
-        draw: Node = Normal()
-        if self._boosts_tails():
-            draw = where(Uniform() < self._share, _NORMAL_REACH * (2 * Uniform() - 1), draw)
-            self._mix(exp(0.5 * draw * draw) * (math.sqrt(2 * math.pi) / (2 * _NORMAL_REACH)))
-        self._rare.append(absolute(draw) > _RARE_NORMAL)
-        return draw
-
-    def uniform(self) -> Node:
-        draw: Node = Uniform()
-        edge = at_most(draw, 1 - draw)
-        if self._boosts_tails():
-            choice, near_edge = Uniform(), 0.5 * exp(-_UNIFORM_DEPTH * draw)
-            boosted = choice < self._share
-            draw = where(boosted, where(choice < 0.5 * self._share, near_edge, 1 - near_edge), draw)
-            edge = where(boosted, near_edge, edge)
-            self._mix((0.5 / _UNIFORM_DEPTH) / edge)
-        self._rare.append(edge < RARE_BRANCH / 2)
-        return draw
+    def angle(self) -> Node:
+        """Uniform on (0, π). Nothing hides in its tails."""
+        depth = self._take("exponential")
+        return (exp(-depth) if depth else Uniform()) * math.pi
 
     def coin(self, chance: Node) -> Node:
-        used = chance
-        if shift := self._shift():
+        shift, used = next(self._shifts, None), chance
+        if depth := self._take("exponential"):
+            heads = depth > -log(chance)
+            return self._watched(heads, where(heads, chance, 1 - chance) < SETTINGS.rare_branch)
+        if shift:
             favoured = chance * exp(shift)
-            # Neither side may vanish: V can be wrong, and 1 − used must not round to 0.
-            most = where(chance < RARE_BRANCH, 0.2, 1 - 0.02 * (1 - chance))
-            used = clipped(favoured / (1 - chance + favoured), 0.02 * chance, most)
-        if self._sampling.boost:
-            used = where((chance > 0) & (chance < 1), used + self._share * (0.5 - used), used)
+            # V can be wrong, and a rare outcome that is made nearly certain leaves no paths without it.
+            most = where(chance < SETTINGS.rare_branch, 0.2, 1)
+            tilted = at_most(favoured / (1 - chance + favoured), most)
+            used = tilted + SETTINGS.own_share * (chance - tilted)
+        if self._leaps:
+            used = where((chance > 0) & (chance < 1), used + Tunable(self._leaps) * (0.5 - used), used)
         heads = Uniform() < used
         own = where(heads, chance, 1 - chance)
         if used is not chance:
-            self._log_ratios.append(log(own / where(heads, used, 1 - used)))
-        self._rare.append(own < RARE_BRANCH)
-        return heads
+            self._densities.append(where(heads, used, 1 - used) / own)
+        if self._leaps:
+            self._leapt.append(own < at_most(Tunable(self._leaps), SETTINGS.rare_branch))
+        return self._watched(heads, own < SETTINGS.rare_branch)
 
     def count(self, mean: Node) -> Node:
-        """A Poisson draw. Boosting adds one to it."""
-        shift = self._shift()
-        used = at_most(mean * exp(shift), LARGEST_POISSON_MEAN) if shift else mean
-        draw = apply("poisson", used, Uniform())
-        if self._sampling.boost:
-            draw = draw + ((Uniform() < self._share) & (mean > 0))
-            self._mix(where(mean > 0, draw / used, 1))
-        if shift:
-            self._log_ratios.append(used - mean + where(draw, draw * log(mean / used), 0))
-        self._rare.append((draw > 0) & (mean < RARE_BRANCH))
+        """A Poisson draw."""
+        self._take("other")
+        shift, spread = next(self._shifts, None), apply("sqrt", mean)
+        mixture = _Mixture(self._leaps, shift)
+        draw = _poisson(at_most(mean * exp(mixture.shift), LARGEST_POISSON_MEAN) if shift else mean)
+        far: Node = ZERO
+        if self._leaps:
+            centre, scale = floor(mean), 1 + spread * _NORMAL_REACH
+            out = floor((scale if self._tail_leaps else ZERO) * mixture.odds)
+            leap = where(mixture.is_upper, centre + 1 + out, centre - out)
+            # A leap to an impossible count is an ordinary draw instead, which raises the density of those.
+            is_possible = (leap >= 0) & (mean > 0)
+            draw = where(mixture.is_far & is_possible, leap, draw)
+            out = where(draw > centre, draw - centre - 1, centre - draw)
+            chance = 0.5 * scale / ((scale + out) * (scale + out + 1))
+            far = chance * exp(-_log_poisson(draw, mean)) + 0.5 * scale / (scale + centre + 1)
+            far = where(mean > 0, far, ONE)
+        if shift or self._leaps:
+            tilted = shift and exp(shift * (draw - mean) - mean * _beyond_tangent(shift))
+            self._densities.append(mixture.density(tilted, far))
+        is_rare = (absolute(draw - mean) > _RARE_NORMAL * (spread + 1)) | (draw > 0) & (
+            mean < SETTINGS.rare_branch
+        )
+        return self._watched(draw, is_rare, mixture)
+
+    def _gamma(self, draw: Node, shape: Node, steerable: bool) -> Node:
+        """Tilting multiplies the density by e^(shift × draw). The lower tail is spread out in logarithms."""
+        shift = next(self._shifts, None) if steerable else None
+        mixture = _Mixture(self._tail_leaps, shift)
+        draw = draw / (1 - mixture.shift) if shift else draw
+
+        spread = apply("sqrt", shape)
+        far: Node = ZERO
+        if self._tail_leaps:
+            scale, odds = spread * _NORMAL_REACH + SETTINGS.tail_reach, mixture.odds
+            leap = where(mixture.is_upper, shape + scale * odds, shape * exp(-scale / shape * odds))
+            draw = where(mixture.is_far, leap, draw)
+            ratio = draw / shape
+            logged = log(ratio)
+            upper = _far_density(draw - shape, scale) * draw
+            log_own = shape * (logged + (1 - ratio)) + _stirling_gap(shape)  # both are densities of log(draw)
+            far = where(ratio > 1, upper, _far_density(-logged, scale / shape)) * exp(-log_own)
+            far = where(draw > 0, far, where(mixture.is_far, math.inf, ZERO))
+        if shift or self._tail_leaps:
+            tilted = shift and quick_exp(shift * draw + shape * log(1 - shift))
+            self._densities.append(mixture.density(tilted, far))
+        high, low = _RARE_NORMAL * spread + _RARE_SKEW, -_RARE_NORMAL / spread - _RARE_SKEW / shape
+        is_rare = (draw > shape + high) | (draw < shape * exp(low))
+        return self._watched(draw, is_rare, mixture if self._tail_leaps else None)
+
+    def _take(self, primitive: Primitive) -> Node | None:
+        self.primitives.append(primitive)
+        return next(self._given, None)
+
+    def _heated(self, draw: Node, most: float = math.inf) -> Node:
+        return draw if self._proposal.heat == 1 else draw * Tunable(min(self._proposal.heat, most))
+
+    def _watched(self, draw: Node, is_rare: Node, mixture: _Mixture | None = None) -> Node:
+        self._rare.append(is_rare)
+        if mixture and self._leaps:
+            self._leapt.append(is_rare & mixture.is_far)
         return draw
 
-    def _boosts_tails(self) -> bool:
-        # Heat looks for states that last. A draw from 1e-16 deep in a heavy tail would only look like one.
-        return self._sampling.boost > 0 and self._sampling.heat == 1
 
-    def _mix(self, relative_density: Node) -> None:
-        self._log_ratios.append(-log(1 - self._share + self._share * relative_density))
+def _poisson(mean: Node) -> Node:
+    """For a huge mean, by the Cornish–Fisher expansion, whose error in a log probability is below 1e-4."""
+    normal, is_huge = Normal(), mean > _NEARLY_NORMAL_MEAN
+    expansion = floor(mean + (apply("sqrt", mean) * normal + (normal * normal + 2) / 6))
+    return where(is_huge, expansion, apply("poisson", where(is_huge, ZERO, mean), Uniform()))
+
+
+def _beyond_tangent(x: Node) -> Node:
+    """e^x − 1 − x, without the cancellation."""
+    return where(absolute(x) < 1e-3, x * x * (0.5 + x * (1 / 6 + x / 24)), exp(x) - 1 - x)
+
+
+def _stirling_gap(x: Node) -> Node:
+    """x log x − x − log Γ(x), without the cancellation."""
+    return where(
+        x > _STIRLING_FROM, 0.5 * log(x / (2 * math.pi)) - 1 / (12 * x), x * log(x) - x - apply("lgamma", x)
+    )
+
+
+def _log_poisson(count: Node, mean: Node) -> Node:
+    """Stirling's form, with a series for the deviance where the count is close to a large mean."""
+    excess, some = (count - mean) / mean, at_least(count, 1)
+    series = mean * excess * excess * (0.5 - excess * (1 / 6 - excess / 12))
+    deviance = where(absolute(excess) < 1e-3, series, count * log(some / mean) + (mean - count))
+    return where(count > 0, _stirling_gap(some) - log(some) - deviance, -mean)

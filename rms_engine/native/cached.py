@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @cache
 def _cache_folder() -> str:
     """Numba notices a change only in a function's own file, so the folder is named after the row layout."""
-    layout = (Path(__file__).parents[1] / "walkers" / "rows.py").read_bytes() + Path(__file__).read_bytes()
+    layout = (Path(__file__).parents[1] / "native" / "rows.py").read_bytes() + Path(__file__).read_bytes()
     name = hashlib.sha256(layout).hexdigest()[:16]
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rms" / name

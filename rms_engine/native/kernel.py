@@ -10,11 +10,13 @@ from rms_engine.arrays import Floats
 from rms_engine.native.emitter import emit
 from rms_engine.native.jit import MachineCode
 from rms_engine.native.lowering import Shape, lower
-from rms_engine.native.program import LANES, Statement
+from rms_engine.native.program import LANES, EachLane, Statement
 from rms_engine.native.randomness import aligned_zeros
 
 KernelFunction = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 9)
 """(walkers, pitch, start, stop, steps, pick, constants, source) gives 0, or anything else to abort."""
+
+_COMPILING_WORK = 1e6  # a kernel takes about as long to compile as to run on so many walkers
 
 
 @lru_cache(maxsize=64)
@@ -36,10 +38,14 @@ class Kernel:
         self._code = _compiled(lowered.shape)
         self._function = KernelFunction(self._code.address)
         self._constants = np.array([*lowered.constants, 0.0])
+        self._arrays = [
+            each.arrays for each in program if isinstance(each, EachLane)
+        ]  # it has their addresses
         self.address = self._code.address
         self.constants: int = self._constants.ctypes.data
         self.work = lowered.work
         self.step_work = lowered.step_work
+        self.compiling_work = _COMPILING_WORK * (lowered.work + lowered.step_work)
 
     def call(
         self, walkers: int, pitch: int, start: int, stop: int, steps: int, pick: int, source: int

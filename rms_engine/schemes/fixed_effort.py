@@ -4,34 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rms_engine.arrays import Indices, resample
+from rms_engine.arrays import Indices
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import where
+from rms_engine.native import rows
 from rms_engine.native.program import Assign
-from rms_engine.schemes.scheme import Scheme
-from rms_engine.walkers import rows
+from rms_engine.walkers.sampler import Scheme
 
 
 @stored
 @dataclass(frozen=True)
 class FixedEffort(Scheme):
-    """Runs one level at a time: see `walkers.stages`. A walker's MARK is the level at which it is parked."""
+    """Runs one level at a time: see `stages`. A walker's MARK is the level at which it is parked."""
 
     def rule(self) -> Assign:
         arrived = rows.is_alive & (rows.importance >= rows.mark)
         return {rows.note: arrived, rows.offspring: where(arrived, 0, 1)}
 
-    def further_trials(
-        self,
-        entrances: int,
-        effort: int,
-        made: int,
-        successes: Indices,
-        is_last: bool,
-        rng: np.random.Generator,
-    ) -> Indices:
-        """The entrances to try next, given the trials `made` at this level and which of them succeeded."""
-        return resample(np.ones(entrances), effort, rng) if not made else np.zeros(0, np.int64)
+    def further_trials(self, effort: int, made: Indices, successes: Indices, is_last: bool) -> Indices:
+        """How many more each replica makes, given the trials that it has `made` at this level and their successes."""
+        return effort - made
 
-    def trials_that_count(self, effort: int, made: int, successes: Indices) -> int:
-        return made
+    def entrances(self, available: Indices, trials: Indices, rng: np.random.Generator) -> Indices:
+        """For each trial, replica by replica: which of its replica's entrances it starts from."""
+        places = np.arange(trials.sum()) - np.repeat(
+            np.cumsum(trials) - trials - rng.random(len(trials)), trials
+        )
+        return np.asarray(places * np.repeat(available / np.maximum(trials, 1), trials), np.int64)
+
+    def most_successes(self, effort: int) -> int:
+        """A replica's trials count until one more success would exceed this."""
+        return effort

@@ -13,7 +13,8 @@ from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ZERO, at_least, at_most, total, where
 from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Assign, Tunable
-from rms_engine.schemes.scheme import Scheme, excess, multiply
+from rms_engine.schemes.offspring import excess, multiply
+from rms_engine.walkers.sampler import Scheme
 
 _LOG_MOST_AT_ONCE = 7.0
 
@@ -26,10 +27,10 @@ class FixedSplitting(Scheme):
     factors: Floats
     event_factor: float = 1.0
 
-    def value(self, importance: Node, event: Node) -> Node:
+    def value(self, importance: Node, target: Node) -> Node:
         rises = zip(self.levels, np.log(self.factors), strict=True)
         stairs = [where(importance >= Tunable(level), Tunable(rise), ZERO) for level, rise in rises]
-        return total([*stairs, where(event, Tunable(np.log(self.event_factor)), ZERO)])
+        return total([*stairs, where(target, Tunable(np.log(self.event_factor)), ZERO)])
 
     def rule(self) -> Assign:
         return split_on_rising()

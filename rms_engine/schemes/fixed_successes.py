@@ -4,7 +4,6 @@ With N trials up to the r-th success, (r − 1)/(N − 1) is unbiased, so the N-
 scores nor passes on its state. Trials are taken in the order they started, because short ones finish first.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,30 +19,19 @@ _GIVE_UP_AFTER = 100  # times the effort; stopping at a fixed number of trials i
 @stored
 @dataclass(frozen=True)
 class FixedSuccesses(FixedEffort):
-    def further_trials(
-        self,
-        entrances: int,
-        effort: int,
-        made: int,
-        successes: Indices,
-        is_last: bool,
-        rng: np.random.Generator,
-    ) -> Indices:
-        lacking = max(0, _wanted(effort) - len(successes))
+    def further_trials(self, effort: int, made: Indices, successes: Indices, is_last: bool) -> Indices:
         if is_last:
-            count = effort - made
-        elif not made:
-            count = _wanted(effort) * 2
-        else:
-            count = min(
-                math.ceil(1.1 * lacking * made / (len(successes) + 1)), _GIVE_UP_AFTER * effort - made
-            )
-        # Independent picks: the estimator needs trials whose order does not matter.
-        return rng.integers(entrances, size=count)
+            return effort - made
+        lacking = np.maximum(0, _wanted(effort) - successes)
+        likely = np.ceil(np.where(made, 1.1 * made / (successes + 1), 3) * lacking).astype(np.int64)
+        return np.asarray(np.minimum(likely, _GIVE_UP_AFTER * effort - made))
 
-    def trials_that_count(self, effort: int, made: int, successes: Indices) -> int:
-        wanted = _wanted(effort)
-        return int(successes[wanted - 1]) if len(successes) >= wanted else made
+    def entrances(self, available: Indices, trials: Indices, rng: np.random.Generator) -> Indices:
+        """Independent picks: the estimator needs trials whose order does not matter."""
+        return np.asarray(rng.random(trials.sum()) * np.repeat(available, trials), np.int64)
+
+    def most_successes(self, effort: int) -> int:
+        return _wanted(effort) - 1
 
 
 def _wanted(effort: int) -> int:

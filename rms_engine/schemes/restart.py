@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ZERO, at_least, exp, floor, log, where
+from rms_engine.native import rows
 from rms_engine.native.program import Assign, Uniform
 from rms_engine.schemes.fixed_splitting import FixedSplitting
-from rms_engine.schemes.scheme import excess
-from rms_engine.walkers import rows
+from rms_engine.schemes.offspring import excess
 
 
 @stored

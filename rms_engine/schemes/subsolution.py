@@ -10,10 +10,10 @@ from typing import Any
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import at_least, at_most, floor
 from rms_engine.expressions.tree import Node
-from rms_engine.importance.ramp import Ramp
 from rms_engine.native.program import Assign, Tunable
 from rms_engine.schemes.fixed_splitting import split_on_rising
-from rms_engine.schemes.scheme import Scheme
+from rms_engine.schemes.ramp import Ramp
+from rms_engine.walkers.sampler import Scheme
 
 
 @stored
@@ -35,7 +35,7 @@ class Subsolution(Scheme):
     def particle_limit(self) -> int:
         return max(200_000, 300 * len(self.levels) ** 2)
 
-    def value(self, importance: Node, event: Node) -> Node:
+    def value(self, importance: Node, target: Node) -> Node:
         if self.ramp:
             height = self.ramp.tree(importance)
         else:

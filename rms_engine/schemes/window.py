@@ -4,20 +4,19 @@ stands to score much less. It is unbiased for any V, and spends nothing on paths
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ZERO, at_least, at_most, where
 from rms_engine.expressions.tree import Node
-from rms_engine.importance.ramp import Ramp
+from rms_engine.native import rows
 from rms_engine.native.program import Assign, Tunable
-from rms_engine.schemes.scheme import Scheme, excess, multiply
-from rms_engine.walkers import rows
+from rms_engine.schemes.offspring import excess, multiply
+from rms_engine.schemes.ramp import Ramp
+from rms_engine.walkers.sampler import Scheme
 
 _CEILING = 2.0
 _MOST_AT_ONCE = 32.0  # what is left over is split in the next round
 _LEAST_SURVIVAL = 0.1  # in one round: where V dips by mistake, the odd survivor must not be enormous
-_PROBED_CEILING = 50.0
 PLAIN_FLOOR = 0.5
 STEERED_FLOOR = 0.15  # steering lowers weights on purpose, and the walker is still on its way
 
@@ -27,14 +26,14 @@ STEERED_FLOOR = 0.15  # steering lowers weights on purpose, and the walker is st
 class Window(Scheme):
     """With `scores_in_event`, a walker in the event is scoring now, whatever its importance foretells.
 
-    A line that took a boosted branch is "spared" from roulette, since V may not show what it gained. In a probe it
-    is also not split once it outweighs a root by far: that is the finding, and splitting would take for ever.
+    If it `spares_leaps`, a line that was made to leap is taken to be as good as in the event, since V may not show
+    what it gained. It plays roulette only once its weight is too small for that to matter.
     """
 
     ramp: Ramp
     floor: float = PLAIN_FLOOR
     scores_in_event: bool = False
-    rare_lines: Literal["ordinary", "spared", "probed"] = "ordinary"
+    spares_leaps: bool = False
 
     overgrowth_remedy = "Give method.importance an expression that grows more evenly toward the event."
 
@@ -42,18 +41,16 @@ class Window(Scheme):
     def particle_limit(self) -> int:
         return 10**9
 
-    def value(self, importance: Node, event: Node) -> Node:
+    def value(self, importance: Node, target: Node) -> Node:
         if not self.scores_in_event:
             return self.ramp.tree(importance)
         value = self.ramp.extended().tree(importance)
-        return where(event, at_least(value, Tunable(self.ramp.height)), value)
+        return where(target, at_least(value, Tunable(self.ramp.height)), value)
 
     def rule(self) -> Assign:
         too_light, too_heavy = excess < Tunable(math.log(self.floor)), excess > math.log(_CEILING)
-        if self.rare_lines != "ordinary":
-            too_light &= ~rows.rare
-        if self.rare_lines == "probed":
-            too_heavy &= ~rows.rare | (excess < math.log(_PROBED_CEILING))
+        if self.spares_leaps:
+            too_light &= ~rows.leapt | (rows.log_weight < Tunable(math.log(self.floor) - self.ramp.height))
         survival = at_least(excess - Tunable(math.log(2 * self.floor)), math.log(_LEAST_SURVIVAL))
         split = at_most(excess, math.log(_MOST_AT_ONCE))
         return multiply(where(too_heavy, split, where(too_light, survival, ZERO)))

@@ -104,6 +104,11 @@ class Method:
     parameters: Literal["auto"] | dict[str, Node] | None = None
     failure_biasing: FailureBiasing | None = None
 
+    @property
+    def is_automatic(self) -> bool:
+        """Any sampler will do."""
+        return self == Method(replicas=self.replicas)
+
 
 @dataclass(frozen=True)
 class Stop:

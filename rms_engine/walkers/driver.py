@@ -9,33 +9,40 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_engine.arrays import Floats, Indices
+from rms_engine.native import rows
 from rms_engine.native.cached import call, native
 from rms_engine.native.program import LANES
-from rms_engine.walkers import rows
 
 # Why `drive` returned.
 FINISHED, PAUSED, OUT_OF_STEPS, NEEDS_ROOM, JOURNAL_FULL, FAULTY, ABORTED, OVERGROWN = range(8)
 
 # The counters.
 COUNT, LAUNCHED, NOTED, STEPS, WORK, PICKS, HOLES, PARENTS, CULPRIT = range(9)
-CUTS, ABSORPTIONS, BLIND_STEPS, RARE_LINES, HITS = range(9, 14)
-COUNTERS = 14
+CUTS, ORDINARY_CUTS, ABSORPTIONS, BLIND_STEPS, LEAPT_STEPS, HITS = range(9, 15)
+COUNTERS = 15
 
+_ROUND_WORK = 100
 _ROOT_WORK = 40  # to launch it, and later to tally it
 
 
 class Orders(NamedTuple):
-    """`kernels` has a row (code, constants) for advance, gauge and review. Limits refer to the counters."""
+    """`kernels` has a row (code, constants) for each kernel of a round. Limits refer to the counters.
+
+    A round has `stride` steps, and up to `jitter` more. `step_work` and `look_work` are for each walker in it.
+    """
 
     kernels: Indices
     source: int
     width: int
     stride: int
+    jitter: int
+    has_divisor: bool
     levels: Floats  # rising, and closed by infinity
     bands_fall: bool
     forgives_faults: bool
-    walker_work: float
-    round_work: float
+    step_work: float
+    look_work: float
+    call_work: float
     work_limit: int
     step_limit: int
     launch_limit: int
@@ -44,26 +51,30 @@ class Orders(NamedTuple):
 
 
 class Roots(NamedTuple):
-    """Root r starts as `origins[origin[r]]`. The last five are what became of its tree."""
+    """Root r starts as `origins[origin[r]]`. The last three are what became of its tree."""
 
     origins: Floats
     origin: Indices
     group: Indices
     score: Floats
-    rare_score: Floats
     peak: Floats
     particles: Floats
-    clock: Floats
 
 
 class Tallies(NamedTuple):
-    """`flux[group, k]` is the weight that reached level k, with the event last. The next three go by band."""
+    """`flux[group, k]` is the weight that reached level k, with the event last. The next three go by band.
+
+    `accounts[group]` sums the rows of the same name. `lost` is the weight of the walkers that were dropped, times
+    their clock where time is what they earn.
+    """
 
     flux: Floats
     arrivals: Floats
     trials: Floats
     steps: Floats
     tail: Floats
+    accounts: Floats
+    lost: Floats
 
 
 @native
@@ -88,7 +99,7 @@ def drive(
         stop = (count + LANES - 1) // LANES * LANES
         if count == 0:
             return FINISHED
-        if counters[STEPS] + (count - start) * orders.stride > orders.step_limit:
+        if counters[STEPS] + (count - start) * (orders.stride + orders.jitter) > orders.step_limit:
             return OUT_OF_STEPS
         if counters[WORK] >= orders.work_limit:
             return PAUSED
@@ -98,14 +109,31 @@ def drive(
             walkers[rows.STATUS, lane] = rows.IDLE
         # A scrambled count: a plain one could keep in step with a periodic chain.
         counters[PICKS] = (counters[PICKS] * 48271 + 1) % 2147483647
-        pick = (counters[PICKS] >> 8) % orders.stride
+        stride = orders.stride + (counters[PICKS] >> 30) * orders.jitter
+        pick = (counters[PICKS] >> 8) % stride
         for kernel in orders.kernels:
             place = np.int64(walkers.ctypes.data), walkers.shape[1], start, stop
-            if call(kernel[0], (*place, orders.stride, pick, kernel[1], orders.source)):
+            if call(kernel[0], (*place, stride, pick, kernel[1], orders.source)):
                 return ABORTED
-        counters[WORK] += int((stop - start) * orders.walker_work + orders.round_work)
+        walker_work = stride * orders.step_work + orders.look_work
+        counters[WORK] += int((stop - start) * walker_work + stride * orders.call_work) + _ROUND_WORK
+        _sum_up(walkers, start, counters[COUNT], stride, orders, tallies)
         if not _account(walkers, start, counters, orders, roots, tallies, journal, lists):
             return FAULTY
+
+
+@native
+def _sum_up(walkers: Floats, start: int, stop: int, stride: int, orders: Orders, tallies: Tallies) -> None:
+    """What all walkers earn, by group."""
+    if orders.has_divisor:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            group = np.uint64(np.int64(walkers[rows.GROUP, i]))
+            tallies.accounts[group, rows.DIVISOR] += walkers[rows.DIVISOR, i]
+            tallies.accounts[group, rows.AWAY_DIVISOR] += walkers[rows.AWAY_DIVISOR, i]
+    if tallies.tail.shape[1]:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            group, place = np.uint64(np.int64(walkers[rows.GROUP, i])), np.int64(walkers[rows.TAIL_BIN, i])
+            tallies.tail[group, np.uint64(place)] += stride * walkers[rows.TAIL_WEIGHT, i]
 
 
 @native
@@ -122,37 +150,32 @@ def _account(
     """Tally the round. Walkers that need more than a sum are listed first, with no branch to mispredict."""
     holes, parents, climbers, scorers, others = lists[0], lists[1], lists[2], lists[3], lists[4]
     dead = splitting = climbing = scoring = unusual = 0
-    steps = 0.0
+    steps = leapt_steps = 0.0
     for i in range(np.uint64(start), np.uint64(counters[COUNT])):
         band = np.uint64(np.int64(walkers[rows.BAND, i]))
         steps += walkers[rows.STEPS, i]
+        leapt_steps += walkers[rows.STEPS, i] * walkers[rows.LEAPT, i]
         tallies.steps[band] += walkers[rows.STEPS, i]
         holes[np.uint64(dead)] = parents[np.uint64(splitting)] = climbers[np.uint64(climbing)] = i
         scorers[np.uint64(scoring)] = others[np.uint64(unusual)] = i
         dead += walkers[rows.OFFSPRING, i] == 0
         splitting += walkers[rows.OFFSPRING, i] > 1
         climbing += (walkers[rows.IMPORTANCE, i] >= orders.levels[band]) | orders.bands_fall
-        scoring += walkers[rows.SCORE, i] > 0
+        scoring += walkers[rows.SCORE, i] != 0
         unusual += (walkers[rows.NOTE, i] + walkers[rows.ALARM, i] > 0) | (
             walkers[rows.STATUS, i] > rows.ENDED
         )
     counters[STEPS] += int(steps)
+    counters[LEAPT_STEPS] += int(leapt_steps)
     counters[HOLES], counters[PARENTS] = dead, splitting
-    if tallies.tail.shape[1]:
-        for i in range(np.uint64(start), np.uint64(counters[COUNT])):
-            group, place = np.int64(walkers[rows.GROUP, i]), np.int64(walkers[rows.TAIL_BIN, i])
-            tallies.tail[np.uint64(group), np.uint64(place)] += walkers[rows.TAIL_WEIGHT, i]
     for k in range(climbing):
         _climb(walkers, climbers[k], orders, roots, tallies)
     for k in range(unusual):
-        if not _attend(walkers, others[k], counters, journal) and not orders.forgives_faults:
+        if not _attend(walkers, others[k], counters, orders, tallies, journal):
             counters[CULPRIT] = others[k]
             return False
     for k in range(scoring):
         _credit(walkers, scorers[k], counters, roots, tallies, journal)
-    for k in range(dead):
-        roots.clock[int(walkers[rows.ROOT, holes[k]])] = walkers[rows.CLOCK, holes[k]]
-        counters[RARE_LINES] += walkers[rows.RARE, holes[k]] > 0
     return True
 
 
@@ -174,13 +197,22 @@ def _climb(walkers: Floats, i: int, orders: Orders, roots: Roots, tallies: Talli
 
 
 @native
-def _attend(walkers: Floats, i: int, counters: Indices, journal: Floats) -> bool:
-    """Count what is unusual about a walker, and write it into the journal if asked. False for a fault."""
-    counters[CUTS] += walkers[rows.STATUS, i] == rows.CUT
+def _attend(
+    walkers: Floats, i: int, counters: Indices, orders: Orders, tallies: Tallies, journal: Floats
+) -> bool:
+    """Count what is unusual about a walker, and write it into the journal if asked. False for a fatal fault.
+
+    A fault after a forced leap only drops the walker: the model itself may never go there.
+    """
+    status, is_ordinary = walkers[rows.STATUS, i], walkers[rows.LEAPT, i] == 0
+    if status in (rows.CUT, rows.FAULT):
+        tallies.lost[0] += walkers[rows.WEIGHT, i] * (walkers[rows.CLOCK, i] if orders.has_divisor else 1)
+    counters[CUTS] += status == rows.CUT
+    counters[ORDINARY_CUTS] += status == rows.CUT and is_ordinary
     counters[ABSORPTIONS] += walkers[rows.ALARM, i] == rows.ABSORBED
     counters[BLIND_STEPS] += walkers[rows.ALARM, i] == rows.BLIND
-    if walkers[rows.STATUS, i] == rows.FAULT:
-        return False
+    if status == rows.FAULT:
+        return orders.forgives_faults or not is_ordinary
     if walkers[rows.NOTE, i] and counters[NOTED] < len(journal):
         entry = counters[NOTED]
         for row in range(journal.shape[1]):
@@ -197,7 +229,8 @@ def _credit(
 ) -> None:
     score, group = walkers[rows.SCORE, i], int(walkers[rows.GROUP, i])
     roots.score[int(walkers[rows.ROOT, i])] += score
-    roots.rare_score[int(walkers[rows.ROOT, i])] += walkers[rows.RARE_SCORE, i]
+    tallies.accounts[group, rows.SCORE] += score
+    tallies.accounts[group, rows.RARE_SCORE] += walkers[rows.RARE_SCORE, i]
     tallies.flux[group, -1] += walkers[rows.FIRST_HIT, i] * walkers[rows.WEIGHT, i]
     tallies.arrivals[-1] += walkers[rows.FIRST_HIT, i]
     counters[HITS] += 1

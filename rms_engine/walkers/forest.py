@@ -8,23 +8,28 @@ import numpy as np
 from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
 from rms_engine.errors import EstimationError
+from rms_engine.native import rows
 from rms_engine.native.kernel import population
 from rms_engine.native.program import LANES
-from rms_engine.walkers import driver, rows
-from rms_engine.walkers.course import Kernels
+from rms_engine.walkers import driver
 from rms_engine.walkers.driver import Orders, Roots, Tallies
 from rms_engine.walkers.faults import explain
+from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
-from rms_engine.walkers.queries import TAIL_POINTS
+from rms_engine.walkers.scoring import TAIL_POINTS
 
 NO_LIMIT = 2**62
+_EXPLODED = (driver.NEEDS_ROOM, driver.OVERGROWN)
 _MOST_NUMBERS = 2**22  # a population or a journal stops doubling past this: 32 MB
 
 
 @stored
 @dataclass
 class Forest:
-    """No root is launched after `launch_limit` steps. A journal that is full takes no more entries."""
+    """No root is launched after `launch_limit` steps. A journal that is full takes no more entries.
+
+    One that `is_forgiving` only explores. It drops a walker that meets a fault, and ends if its population explodes.
+    """
 
     roots: Roots
     tallies: Tallies
@@ -32,7 +37,8 @@ class Forest:
     walkers: Floats
     journal: Floats
     launch_limit: int = NO_LIMIT
-    forgives_faults: bool = False
+    is_forgiving: bool = False
+    expected_entries: int = 0
 
     def __post_init__(self) -> None:
         self.roots, self.tallies = Roots(*self.roots), Tallies(*self.tallies)
@@ -48,13 +54,13 @@ class Forest:
     ) -> "Forest":
         """Root r is a copy of the primed walker `origins[origin[r]]`, and counts toward `group[r]`."""
         origin = np.arange(len(origins)) if origin is None else origin
-        count, bands = len(origin), len(kernels.course.scheme.levels) + 1
+        count, bands = len(origin), len(kernels.sampler.scheme.levels) + 1
         group = np.zeros(count, np.int64) if group is None else group
-        score, rare_score, clock = (np.zeros(count) for _ in range(3))
-        peak, particles = np.full(count, -np.inf), np.ones(count)
-        roots = Roots(origins, origin, group, score, rare_score, peak, particles, clock)
-        tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.course.tail_step else 0))
-        tallies = Tallies(np.zeros((groups, bands)), np.zeros(bands), np.zeros(bands), np.zeros(bands), tail)
+        roots = Roots(origins, origin, group, np.zeros(count), np.full(count, -np.inf), np.ones(count))
+        tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.sampler.tail_step else 0))
+        arrivals, trials, steps = np.zeros((3, bands))
+        flux, accounts = np.zeros((groups, bands)), np.zeros((groups, rows.ACCOUNTS))
+        tallies = Tallies(flux, arrivals, trials, steps, tail, accounts, np.zeros(1))
         nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
         return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
 
@@ -89,8 +95,8 @@ class Forest:
             if reason == driver.NEEDS_ROOM and walkers.size < _MOST_NUMBERS:
                 walkers = _with_room(walkers, 2 * walkers.shape[1])
             elif reason == driver.JOURNAL_FULL:
-                journal = np.concatenate([journal, np.empty((len(journal) + 2 * width, journal.shape[1]))])
-            elif reason == driver.OUT_OF_STEPS:
+                journal = _longer(journal, max(2 * len(journal), self.expected_entries) + 2 * width)
+            elif reason == driver.OUT_OF_STEPS or (reason in _EXPLODED and self.is_forgiving):
                 lab.out_of_steps = True
             elif reason not in (driver.FINISHED, driver.PAUSED):
                 self._fail(reason, kernels, walkers)
@@ -99,23 +105,25 @@ class Forest:
         return reason == driver.FINISHED
 
     def _orders(self, lab: Lab, kernels: Kernels) -> Orders:
-        course = kernels.course
-        chain = (kernels.advance.kernel, kernels.gauge, kernels.review)
+        sampler = kernels.sampler
         return Orders(
-            kernels=np.array([(kernel.address, kernel.constants) for kernel in chain], np.int64),
+            kernels=np.array([(kernel.address, kernel.constants) for kernel in kernels.chain], np.int64),
             source=lab.randomness.address,
             width=lab.simulator.dynamics.width,
-            stride=int(course.stride),
-            levels=np.append(course.scheme.levels, np.inf),
-            bands_fall=course.scheme.bands_fall,
-            forgives_faults=self.forgives_faults,
-            walker_work=float(kernels.walker_work),
-            round_work=float(kernels.round_work),
+            stride=int(sampler.stride),
+            jitter=int(sampler.cycles is not None and sampler.stride > 1),
+            has_divisor=len(lab.simulator.functional.rewards) > 1,
+            levels=np.append(sampler.scheme.levels, np.inf),
+            bands_fall=sampler.scheme.bands_fall,
+            forgives_faults=self.is_forgiving,
+            step_work=float(kernels.advance.kernel.step_work),
+            look_work=float(kernels.look_work),
+            call_work=float(kernels.advance.kernel.call_work),
             work_limit=self.count(driver.WORK) + lab.work_until_next_look,
             step_limit=self.count(driver.STEPS) + lab.steps_left - lab.steps,
             launch_limit=int(self.launch_limit),
-            particle_limit=course.scheme.particle_limit,
-            journal_limit=_MOST_NUMBERS // self.journal.shape[1],
+            particle_limit=sampler.scheme.particle_limit,
+            journal_limit=max(_MOST_NUMBERS // self.journal.shape[1], self.expected_entries),
         )
 
     def _fail(self, reason: int, kernels: Kernels, walkers: Floats) -> NoReturn:
@@ -128,18 +136,17 @@ class Forest:
         raise EstimationError(
             "population_grows",
             f"One root grew into more than {particles:,.0f} particles, so the population is growing from level to"
-            f" level. {kernels.course.scheme.overgrowth_remedy}",
+            f" level. {kernels.sampler.scheme.overgrowth_remedy}",
         )
+
+
+def _longer(journal: Floats, entries: int) -> Floats:
+    longer = np.empty((entries, journal.shape[1]))
+    longer[: len(journal)] = journal
+    return longer
 
 
 def _with_room(walkers: Floats, capacity: int) -> Floats:
     roomy = population(len(walkers), max(capacity, walkers.shape[1] + 2 * LANES))
     roomy[:, : walkers.shape[1]] = walkers
     return roomy
-
-
-def inherited_scores(journal: Floats) -> Floats:
-    """For each entry, all that the walker and its descendants went on to score."""
-    scores = journal[:, rows.SCORE].copy()
-    driver.pass_to_ancestors(scores, journal[:, rows.NODE].astype(np.int64))
-    return scores

@@ -1,5 +1,6 @@
 """What a task has while its chunk runs: the simulator, a stream of random numbers, and a budget."""
 
+import math
 import time
 
 from rms_engine.native.randomness import Randomness
@@ -14,11 +15,16 @@ _PLUGIN_PAUSE_SECONDS = 1.5
 
 
 class Lab:
-    def __init__(self, simulator: Simulator, randomness: Randomness, steps_left: int) -> None:
+    """A task is over when its steps run out. When its `work_left` does, it goes back to the race that it runs in."""
+
+    def __init__(
+        self, simulator: Simulator, randomness: Randomness, steps_left: int, work_left: float = math.inf
+    ) -> None:
         self.simulator = simulator
         self.randomness = randomness
         self.rng = randomness.rng
         self.steps_left = steps_left
+        self._pause_work = min(_PAUSE_WORK, work_left)
         self.steps = 0
         self.work = 0.0
         self.out_of_steps = False
@@ -29,8 +35,8 @@ class Lab:
     @property
     def must_pause(self) -> bool:
         overdue = self._is_timed and time.monotonic() - self._began > _PLUGIN_PAUSE_SECONDS
-        return overdue or self.work >= _PAUSE_WORK
+        return overdue or self.work >= self._pause_work
 
     @property
     def work_until_next_look(self) -> int:
-        return int(CHUNK_WORK / 25 if self._is_timed else max(1, _PAUSE_WORK - self.work))
+        return math.ceil(min(CHUNK_WORK / 25 if self._is_timed else math.inf, self._pause_work - self.work))

@@ -1,7 +1,8 @@
-"""One job's model and query, joined into kernels. They are built when first asked for, and kept."""
+"""One job's model and functional, joined into the kernel that steps walkers. Kernels are built once, and kept."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar, cast
 
@@ -11,38 +12,48 @@ from rms_engine.arrays import Floats
 from rms_engine.codec import encode
 from rms_engine.expressions.calculus import ZERO, all_of, at_most, equal, total, where
 from rms_engine.expressions.clock import time_at
+from rms_engine.expressions.outline import Comparison, comparisons, outline_of, threshold_of
 from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute
-from rms_engine.importance.outline import Comparison, comparisons, outline_of, threshold_of
 from rms_engine.models import dynamics_of
-from rms_engine.models.dynamics import Sampling, Step, Tilt
+from rms_engine.models.dynamics import Step
+from rms_engine.models.proposal import Context, Proposal, Tilt
+from rms_engine.native import rows
 from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Assign, Local, Repeat, Row, Tunable
 from rms_engine.spec.job import Job
-from rms_engine.walkers import rows
-from rms_engine.walkers.queries import EndsInEvent, Scoring, TimeInEvent
+from rms_engine.walkers.functional import functional_of
+from rms_engine.walkers.scoring import Scoring, TailCurve
 
 Built = TypeVar("Built")
 
-_MOST_KEPT = 24
+_MOST_KEPT = 48
 _EVALUATED_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
 class Advance:
-    """The kernel that steps walkers. They have `rows` rows, of which a journal keeps the first `noted_rows`."""
+    """The kernel that steps walkers. A journal keeps the first `noted_rows` of their rows."""
 
     kernel: Kernel
     step: Step
-    rows: int
+    spare: rows.SpareRows
     noted_rows: int
+
+    @property
+    def rows(self) -> int:
+        return self.spare.end
 
 
 class Simulator:
+    """`deadline` is the functional's, on a walker's clock."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.dynamics = dynamics_of(job)
-        self.is_steady = job.query.kind == "steady_state"
-        self.outline = outline_of(job.query.event)
+        self.dynamics = dynamics_of(job.model)
+        self.functional = functional_of(job.query)
+        deadline = self.functional.deadline
+        self.deadline = None if deadline is None else self.dynamics.on_the_clock(deadline)
+        self.outline = outline_of(self.functional.target)
         self.comparisons = list(comparisons(self.outline))
         self.margins = [comparison.margin for comparison in self.comparisons]
         self.start = np.array(list(job.model.state.values()), dtype=np.float64)
@@ -54,7 +65,7 @@ class Simulator:
     @cached_property
     def relevant(self) -> list[int]:
         """The positions of the variables that can affect the answer."""
-        return self.dynamics.influences(filter(None, (self.job.query.event, self.job.query.before)))
+        return self.dynamics.influences(self.functional.expressions)
 
     @property
     def relevant_variables(self) -> list[Node]:
@@ -63,13 +74,17 @@ class Simulator:
     @cached_property
     def shown(self) -> list[int]:
         """The same, with those that the event names first."""
-        named = names_in([self.job.query.event], Variable)
+        named = names_in([self.functional.target], Variable)
         return sorted(self.relevant or [0], key=lambda index: self.dynamics.variables[index] not in named)
 
     @cached_property
     def tail(self) -> Comparison | None:
         """The event, if it is one threshold in steady state."""
-        return threshold_of(self.job.query.event) if self.is_steady else None
+        return threshold_of(self.functional.target) if self.functional.is_cyclic else None
+
+    def named(self, state: Floats) -> dict[str, float]:
+        """A state as a message would give it."""
+        return {self.dynamics.variables[index]: float(state[index]) for index in self.shown}
 
     def kept(self, description: object, build: Callable[[], Built]) -> Built:
         key = encode(description)
@@ -98,11 +113,14 @@ class Simulator:
         entries[:, self.state_rows] = states
         return entries
 
+    def evaluator(self, nodes: Iterable[Node], width: int) -> Kernel:
+        """It writes the expressions' values into the rows from `width` on."""
+        return Kernel([self.bind({Row(width + index): node for index, node in enumerate(nodes)})])
+
     def evaluate(self, nodes: Iterable[Node], entries: Floats) -> Floats:
         """A line of the expressions' values for each journal entry."""
-        width = entries.shape[1]
-        outputs: Assign = {Row(width + index): node for index, node in enumerate(nodes)}
-        kernel = Kernel([self.bind(outputs)])
+        width, outputs = entries.shape[1], list(nodes)
+        kernel = self.evaluator(outputs, width)
         walkers = population(width + len(outputs), min(len(entries), _EVALUATED_AT_ONCE))
         values = np.empty((len(entries), len(outputs)))
         for first in range(0, len(entries), _EVALUATED_AT_ONCE):
@@ -112,69 +130,76 @@ class Simulator:
             values[first : first + len(part)] = walkers[width:, : len(part)].T
         return values
 
-    def advance(self, sampling: Sampling, tail_step: float = 1.0) -> Advance:
-        return self.kept((sampling, tail_step), lambda: self._build_advance(sampling, tail_step))
+    def advance(
+        self,
+        proposal: Proposal,
+        stride: int = 1,
+        tail_step: float | None = None,
+        longest_stay: float = math.inf,
+    ) -> Advance:
+        asked = proposal, stride, tail_step, longest_stay
+        return self.kept(asked, lambda: self._build_advance(*asked))
 
-    def _tilt(self, sampling: Sampling) -> Tilt:
-        asked = self.job.method.parameters
-        tilt: Tilt = {name: Tunable(value) for name, value in (sampling.parameters or {}).items()}
-        if sampling.tilted and isinstance(asked, dict):
-            tilt = asked
-        if self.is_steady:  # once in the event, the model's own law brings the cycle to its end
-            rests = rows.hit | rows.inside if sampling.rests_inside else rows.hit
-            return {name: where(rests, Parameter(name), value) for name, value in tilt.items()}
-        return tilt
+    def _context(self, proposal: Proposal, stride: int) -> Context:
+        method = self.job.method
+        tilt: Tilt = {name: Tunable(value) for name, value in (proposal.parameters or {}).items()}
+        if proposal.tilted and isinstance(method.parameters, dict):
+            tilt = method.parameters
+        rests: Node = ZERO
+        if self.functional.is_cyclic:  # once in the event, the model's own law brings the cycle to its end
+            rests = rows.hit | rows.inside if proposal.rests_inside else rows.hit
+            tilt = {name: where(rests, Parameter(name), value) for name, value in tilt.items()}
+        biasing = method.failure_biasing if proposal.tilted else None
+        return Context(rows.SpareRows(len(self.start)), stride, self.deadline, tilt, biasing, rests)
 
-    def _build_advance(self, sampling: Sampling, tail_step: float) -> Advance:
-        dynamics = self.dynamics
-        step = dynamics.step(sampling, self._tilt(sampling))
-        scoring: Scoring = (
-            TimeInEvent(self.job.query, step, self.tail, tail_step)
-            if self.is_steady
-            else EndsInEvent(self.job.query, step, dynamics.horizon)
-        )
-        moved, duration, absorbed, substep = Local(), Local(), Local(), Local()
+    def _build_advance(
+        self, proposal: Proposal, stride: int, tail_step: float | None, longest_stay: float
+    ) -> Advance:
+        dynamics, context = self.dynamics, self._context(proposal, stride)
+        step = dynamics.step(proposal, context)
+        if proposal.mixed:
+            step = replace(step, log_ratio=context.spare.claim("ratio", 1)[0] * (1 / dynamics.substeps))
+        tail = TailCurve(self.tail, tail_step) if self.tail and tail_step else None
+        scoring = Scoring(self.functional, step, self.deadline, tail, longest_stay)
+        moved, duration, absorbed, idle, substep = (Local() for _ in range(5))
         now = rows.clock + substep * (1 / dynamics.substeps) if dynamics.substeps > 1 else rows.clock
-        memory: Sequence[Node] = [now, *self._variables.values(), *step.outcome] if sampling.remembers else []
+        last_step = [now, *self._variables.values(), *step.outcome] if proposal.remembers else []
         move: Assign = {
             **self._move(step),
             duration: step.duration,
             absorbed: step.late or step.absorbed or ZERO,
+            idle: step.idle or ZERO,
             substep: substep + 1,
-            **{dynamics.spare_row(index): node for index, node in enumerate(memory)},
+            **dict(zip(context.spare.claim("last step", len(last_step)), last_step, strict=True)),
         }
         finite = equal(total(self._variables[name] * 0 for name in step.following), 0)
         clock = rows.clock + duration
-        clock = at_most(clock, Tunable(dynamics.horizon)) if dynamics.horizon else clock
+        clock = at_most(clock, Tunable(self.deadline)) if self.deadline else clock
         tally: Assign = {
             rows.status: where(moved & ~finite, rows.FAULT, rows.status),
             rows.steps: where(moved, rows.steps + 1, rows.steps),
             rows.clock: where(moved, clock, rows.clock),
         }
         kernel = dynamics.kernel(
-            opening=[
-                dict.fromkeys((rows.score, rows.steps, rows.first_hit, rows.alarm), ZERO),
-                self.bind(scoring.opening()),
-                *step.before_round,
-            ],
+            opening=[self.bind(scoring.opening()), *step.before_round],
             step=[
                 self.bind({moved: rows.is_alive, substep: ZERO, **scoring.before_step()}),
                 Repeat(dynamics.substeps, [*step.before_move, self.bind(move, now)]),
                 tally,
-                self.bind(scoring.after_step(moved, duration, absorbed)),
+                self.bind(scoring.after_step(moved, duration, absorbed, idle)),
             ],
-            closing=[self.bind({rows.age: rows.age + rows.steps, **scoring.closing()})],
+            closing=[self.bind(statement) for statement in scoring.closing()],
         )
-        noted_rows = self.state_rows.stop + len(memory)
-        return Advance(kernel, step, noted_rows + dynamics.spare_rows(sampling), noted_rows)
+        return Advance(kernel, step, context.spare, context.spare.end if last_step else self.state_rows.stop)
 
     def _move(self, step: Step) -> Assign:
         """A walker that breaks a requirement stays where it was, so that the message can give its state."""
-        changes = {self._variables[name]: node for name, node in step.following.items()}
+        changes = {self._variables[name]: node for name, node in step.following.items()} | {**step.kept}
         if step.log_ratio:
             changes[rows.log_weight] = rows.log_weight + step.log_ratio
-        if step.rare:
-            changes[rows.rare] = where(step.rare, 1, rows.rare)
+        for row, happened in ((rows.rare, step.rare), (rows.leapt, step.leapt)):
+            if happened:
+                changes[row] = where(happened, 1, row)
         if step.blind:
             changes[rows.alarm] = where(step.blind, rows.BLIND, rows.alarm)
         if not step.requirements:

@@ -14,6 +14,9 @@ LARGEST_MISS = 0.45
 LARGEST_ERROR = 0.2
 """An answer that states more is near the truth by luck, if it is."""
 
+TOO_FEW = ("few_carry_estimate", "heavy_tail", "large_skew", "ended_in_pilot")
+"""The warnings of a run that its budget cut short."""
+
 
 def outcomes_of(job, turn):
     return [plan.run_chunk(job, chunk) for chunk in turn.chunks]

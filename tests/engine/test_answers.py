@@ -23,7 +23,7 @@ from tests.engine.problems import (
     sde,
     steady_state,
 )
-from tests.engine.running import assert_accurate, assert_honest, run, warning_codes
+from tests.engine.running import TOO_FEW, assert_accurate, assert_honest, run, warning_codes
 
 LEVEL_SCHEMES = ["fixed_splitting", "fixed_effort", "fixed_successes", "restart", "subsolution"]
 
@@ -250,4 +250,4 @@ def test_large_draws_that_come_just_before_the_deadline_are_not_lost():
     ids=["steady_state", "at_time"],
 )
 def test_a_way_in_with_a_heavier_tail_than_the_normal_is_not_lost(problem):
-    assert_honest(problem.job(0.03, stop={"max_steps": 3e7}), problem.truth)
+    assert_honest(problem.job(0.03, stop={"max_steps": 3e7}), problem.truth, TOO_FEW)

@@ -1,25 +1,13 @@
-"""Each check fires on the fault that it is for, and stays quiet on a sound twin.
-
-Where a job shows the fault on every seed, the test runs that job. Elsewhere it spoils a sound run's evidence.
-"""
-
-from dataclasses import replace
-from functools import cache
+"""Each warning is raised by a real run, and not by that run's sound twin."""
 
 import numpy as np
 import pytest
 
-from rms_engine.arrays import norm
-from rms_engine.checks import concentration, heavy_tail, independence, skew, stage_one, starvation, unfinished
-from rms_engine.checks.evidence import Evidence
-from rms_engine.checks.examination import examine
-from rms_engine.codec import decode
-from rms_engine.estimators.replicas.summary import summarise
-from rms_engine.estimators.replicas.tally import largest_of
+from rms_engine import plan
+from rms_engine.checks.heavy_tail import pareto_shape
 from rms_engine.spec import parse_job
 from tests.engine import exact
 from tests.engine.problems import (
-    PROBLEMS,
     Problem,
     at_time,
     chain,
@@ -31,7 +19,7 @@ from tests.engine.problems import (
     sde,
     steady_state,
 )
-from tests.engine.running import assert_accurate, assert_agrees, run, turns, warning_codes
+from tests.engine.running import assert_accurate, assert_agrees, finish, outcomes_of, run, warning_codes
 
 
 def assert_warns(document, code):
@@ -99,14 +87,27 @@ def test_a_tilt_that_keeps_all_outcomes_raises_no_doubt():
     assert_accurate(with_tilted_range(1.1), 0.125)
 
 
-def test_an_overdone_tilt():
+@pytest.mark.parametrize("code", ["few_carry_estimate", "large_skew", "other_way_in"])
+def test_an_overdone_tilt(code):
     """Its twin with the rates just swapped is in test_answers.py."""
     tilt = {"lam": 0.95, "mu": 0.05}
-    result = run(
-        queue_overflow(60).job(stop={"max_steps": 5e6}, type="importance_sampling", parameters=tilt)
-    ).result
-    assert result["verdict"] == "doubtful"
-    assert warning_codes(result) & {"few_carry_estimate", "heavy_tail"}
+    assert_warns(
+        queue_overflow(60).job(stop={"max_steps": 5e6}, type="importance_sampling", parameters=tilt), code
+    )
+
+
+def test_a_tilt_whose_weights_have_no_variance():
+    """The weight is e^(0.75 x) for x of rate 1: a Pareto law of shape 0.75."""
+    model = {**chain("e", e="exponential(rate)"), "parameters": {"rate": 0.25}}
+    document = job_of(model, at_time("x > 2", 1), 1e6, type="importance_sampling", parameters={"rate": 1})
+    assert_warns({**document, "stop": {"relative_error": 0.001, "max_steps": 1e6}}, "heavy_tail")
+
+
+def test_an_estimate_that_may_be_too_low_by_any_factor_has_no_upper_end():
+    tilt, problem = {"lam": 0.95, "mu": 0.05}, queue_overflow(60)
+    result = run(problem.job(stop={"max_steps": 5e6}, type="importance_sampling", parameters=tilt)).result
+    assert result["estimate"] < problem.truth / 10
+    assert result["interval"][1] == 1
 
 
 def test_failure_biasing_that_never_takes_the_failure_that_matters():
@@ -174,107 +175,79 @@ def test_a_level_that_starves():
     assert "level 22" in assert_warns(document, "starved_level")
 
 
-@cache
-def sound_evidence():
-    document = PROBLEMS["chain_steady"].job(0.03)
-    turn = assert_accurate(document, PROBLEMS["chain_steady"].truth)
-    production = decode(turn.state).production
-    tally = production.tally
-    return Evidence(parse_job(document), production.design, tally, summarise(tally), production.order)
+def test_an_importance_that_leads_to_one_of_two_ways_in():
+    model = chain("0.95*x + z", z="normal(0, 1)")
+    document = job_of(model, steady_state("abs(x) >= 18"), 4e7, importance="x")
+    assert "Leave the method out" in assert_warns(document, "other_way_in")
 
 
-def with_replicas(evidence, **columns):
-    tally = replace(evidence.tally, replicas=replace(evidence.tally.replicas, **columns))
-    return replace(evidence, tally=tally, summary=summarise(tally))
+def test_time_that_runs_out_in_the_search():
+    """The clock stands at 80% from the start, as on a machine that is far too busy."""
+    noise = {f"z{index}": "normal(0, 1)" for index in range(17)}
+    model = chain(f"max(z0, ({' + '.join(list(noise)[1:])})/4)", **noise)
+    job = parse_job(job_of(model, at_time("x > 5", 1)) | {"stop": {"max_seconds": 10}})
+    turn = plan.start(job)
+    while turn.chunks:
+        turn = plan.advance(job, turn.state, outcomes_of(job, turn), 8.0)
+    assert "search_cut_short" in warning_codes(turn.result)
+    assert finish(job).result["verdict"] == "trusted"
 
 
-def with_counts(evidence, **counts):
-    return replace(evidence, tally=replace(evidence.tally, counts=replace(evidence.tally.counts, **counts)))
-
-
-def with_roots(evidence, shares):
-    """As if the same total had come from roots in these proportions."""
-    shares = shares / shares.sum() * evidence.tally.replicas.score.sum()
-    tally = replace(
-        evidence.tally,
-        counts=replace(evidence.tally.counts, roots=len(shares), scoring_roots=len(shares)),
-        largest=largest_of(shares),
-        size=norm(shares),
-        spread=norm(shares - shares.mean()),
+def test_a_scheme_that_never_meets_a_long_stay():
+    """The queue is shut for a third of the time, in spells that a billion jumps would not meet."""
+    model = jump(
+        {"n": 0, "shut": 0},
+        ("in", "0.4*(1 - shut)", {"n": 1}),
+        ("out", "(n > 0)*(1 - shut)", {"n": -1}),
+        ("toggle", "if(shut, 2e-11, 1e-11)", {"shut": "1 - 2*shut"}),
     )
-    return replace(evidence, tally=tally, summary=summarise(tally))
+    query = steady_state("n >= 12 and not shut")
+    assert "too high" in assert_warns(job_of(model, query, scheme="fixed_splitting"), "time_unaccounted")
+    assert_accurate(job_of(model, query, importance="n"), 2 / 3 * 0.4**12)
 
 
-def pareto_quantiles(shape, count=20_000):
-    return ((np.arange(count) + 0.5) / count) ** -shape
+def two_regimes(switch, **more):
+    """In the second regime x forgets more slowly: it crosses 0 less often, and gets further."""
+    model = chain("if(slow, 0.95, 0.3)*x + z", z="normal(0, 1)", flip=f"bernoulli({switch})")
+    model["state"] |= {"slow": 0, **dict.fromkeys(more, 0)}
+    model["update"] |= {"slow": "if(flip, 1 - slow, slow)", **more}
+    return model
 
 
-def one_root_carries_half(evidence):
-    return with_roots(evidence, np.append(np.ones(1000), 1000))
+def test_a_recurrence_set_that_half_of_the_paths_never_come_to():
+    model = two_regimes("if(begun, 0, 0.5)", begun="1")
+    document = job_of(
+        model, steady_state("x >= 3.5"), 3e7, recurrence="x <= 0 and not slow", burn_in=50, origins=50
+    )
+    assert "account for" in assert_warns(document, "time_unaccounted")
 
 
-def infinite_variance(evidence):
-    return with_roots(evidence, pareto_quantiles(0.8))
+def test_replicas_so_short_that_each_sees_one_regime():
+    model = two_regimes(0.002)
+    document = job_of(
+        model, steady_state("x >= 3"), 5e7, recurrence="x <= 0", burn_in=10, origins=30, replicas=2000
+    )
+    assert_warns(document, "stages_dependent")
 
 
-def one_replica_far_above(evidence):
-    score = evidence.tally.replicas.score
-    return with_replicas(evidence, score=np.append(score[:-1], score.sum()))
+def test_a_model_that_still_drifts_in_stage_one():
+    model = chain("min(0.95, age/2e5)*x + z", z="normal(0, 1)")
+    model["state"]["age"], model["update"]["age"] = 0, "age + 1"
+    document = job_of(
+        model, steady_state("x >= 3"), 2e7, recurrence="x <= 0", burn_in=7000, origins=20_000, replicas=40
+    )
+    assert_warns(document, "stage_one_drifts")
 
 
-def stages_move_together(evidence):
-    replicas = evidence.tally.replicas
-    luck = np.resize([0.7, 1.3], len(replicas))
-    return with_replicas(evidence, crossings=luck * replicas.time, score=luck**2 * replicas.time)
-
-
-def crossings_come_early(evidence):
-    return with_replicas(evidence, early_crossings=1.3 * evidence.tally.replicas.early_crossings)
-
-
-def few_reach_the_second_level(evidence):
-    arrivals = evidence.tally.counts.arrivals.copy()
-    arrivals[1] = 5
-    return with_counts(evidence, arrivals=arrivals)
-
-
-def some_walkers_were_dropped(evidence):
-    return with_counts(evidence, cuts=3)
-
-
-@pytest.mark.parametrize(
-    ("module", "code", "spoil"),
-    [
-        (unfinished, "walkers_never_ended", some_walkers_were_dropped),
-        (concentration, "few_carry_estimate", one_root_carries_half),
-        (heavy_tail, "heavy_tail", infinite_variance),
-        (skew, "large_skew", one_replica_far_above),
-        (independence, "stages_dependent", stages_move_together),
-        (stage_one, "stage_one_drifts", crossings_come_early),
-        (starvation, "starved_level", few_reach_the_second_level),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_a_check_is_quiet_on_a_sound_run_and_fires_once_it_is_spoiled(module, code, spoil):
-    assert module.check(sound_evidence()) is None
-    assert code in {doubt.code for doubt in examine(spoil(sound_evidence()))}
-
-
-def test_a_pareto_tail_of_finite_variance_raises_no_doubt():
-    assert heavy_tail.check(with_roots(sound_evidence(), pareto_quantiles(0.3))) is None
+def test_walkers_that_never_end():
+    model = chain("if(x > 7, x, 0.8*x + z)", z="normal(0, 1)")
+    document = job_of(
+        model, hitting("x < -5", before="x < -1 and t > 200"), 4e8, type="monte_carlo", replicas=20
+    )
+    assert_warns(document, "walkers_never_ended")
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.5, 1.0])
 def test_the_pareto_shape_is_recovered(shape):
-    assert heavy_tail.pareto_shape(pareto_quantiles(shape)[:400]) == pytest.approx(shape, abs=0.03)
-
-
-def test_the_probe_measures_what_comes_through_rare_draws():
-    """The state is the last draw. It is itself rare, or one of the two before it in its cycle was, on average."""
-    problem = Problem(chain("z", z="normal(0, 1)"), steady_state("x >= 2.5"), float)
-    job = parse_job(problem.job(0.001, scheme="fixed_splitting", recurrence="x < 0"))
-    designed = next(turn for turn in turns(job) if turn.progress.stage == "estimating")
-    probe, rare = decode(designed.state).production.design.probe, exact.normal_tail(3.9)
-    truth = rare + 2 * (2 * rare) * exact.normal_tail(2.5)
-    assert probe.error < 0.1 * truth
-    assert_agrees(probe.through_rare, probe.error / probe.through_rare, truth)
+    quantiles = ((np.arange(400) + 0.5) / 20_000) ** -shape
+    assert pareto_shape(quantiles) == pytest.approx(shape, abs=0.03)

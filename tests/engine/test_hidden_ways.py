@@ -9,7 +9,7 @@ from rms_engine.spec import parse_job
 from rms_engine.walkers.simulator import Simulator
 from tests.engine import exact
 from tests.engine.problems import PROBLEMS, Problem, at_time, sde, steady_state
-from tests.engine.running import assert_accurate, assert_honest, run
+from tests.engine.running import TOO_FEW, assert_accurate, assert_honest, run
 
 
 def standard_normals(names, **more):
@@ -73,7 +73,7 @@ def test_a_way_that_is_climbed_by_leaps_is_not_passed_over(kept, seed):
         "y": f"{kept}*y + {math.sqrt(1 - kept**2)}*zy",
     }
     problem = Problem(model, steady_state("x + 0.001*exp(1.5*y) > 6"), flood)
-    assert_honest(problem.job(0.05, seed, stop={"max_steps": 1e8}), problem.truth)
+    assert_honest(problem.job(0.05, seed, stop={"max_steps": 1e8}), problem.truth, TOO_FEW)
 
 
 def test_the_learning_says_why_a_steady_candidate_lost():
@@ -82,9 +82,13 @@ def test_the_learning_says_why_a_steady_candidate_lost():
     assert "would miss a way" in learning["candidates"][0]["note"]
 
 
-def test_a_distance_that_the_user_asked_for_gets_a_second_opinion():
+def test_a_distance_that_the_user_asked_for_is_held_to_the_evidence():
     problem = HIDDEN["at_a_deadline"]
-    assert_honest(problem.job(0.1, stop={"max_steps": 6e7}, importance="distance"), problem.truth)
+    assert_honest(
+        problem.job(0.1, stop={"max_steps": 6e7}, importance="distance"),
+        problem.truth,
+        ["other_way_in", "event_never_reached"],
+    )
 
 
 @pytest.mark.parametrize(

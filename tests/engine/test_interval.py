@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rms_engine.checks.interval import Uncertainty, interval
+from rms_engine.estimators.interval import Uncertainty, interval
 
 estimates = st.just(0.0) | st.just(1.0) | st.floats(1e-300, 1)
 confidences = st.floats(0.5, 0.9999)

@@ -65,8 +65,8 @@ def endless_job():
 
 @pytest.fixture
 def small_waves(monkeypatch):
-    for module in ("production", "sizing"):
-        monkeypatch.setattr(f"rms_engine.estimators.{module}.CHUNK_WORK", 2e6)
+    for module in ("production", "estimators.sizing"):
+        monkeypatch.setattr(f"rms_engine.{module}.CHUNK_WORK", 2e6)
 
 
 @pytest.mark.usefixtures("small_waves")
@@ -105,6 +105,17 @@ def test_a_job_can_end_at_any_turn_and_is_not_trusted_before_its_replicas(proble
         assert not ended.chunks
         assert ended.result["verdict"] != "trusted"
         assert "ended_in_pilot" in warning_codes(ended.result)
+        assert ended.result["interval"][1] == 1
+
+
+def test_learning_leaves_time_to_answer():
+    """At so fine an error the race would go on for long. Each wave here takes a second of the twelve."""
+    job = parse_job(PROBLEMS["rotation"].job(1e-4, stop={"max_seconds": 12}))
+    turn, seconds = plan.start(job), 0
+    while turn.progress.stage != "estimating":
+        seconds += 1
+        turn = plan.advance(job, turn.state, outcomes_of(job, turn), seconds)
+    assert seconds == 6
 
 
 def test_progress_goes_through_the_stages_to_the_end():

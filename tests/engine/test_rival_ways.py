@@ -4,12 +4,9 @@ import math
 
 import pytest
 
-from rms_engine.importance.directions import has_fork
-from rms_engine.spec import parse_job
-from rms_engine.walkers.simulator import Simulator
 from tests.engine import exact
 from tests.engine.problems import Problem, at_time, hitting, sde, steady_state
-from tests.engine.running import assert_accurate, assert_honest, run
+from tests.engine.running import TOO_FEW, assert_accurate, assert_honest, run
 
 SEEDS = (1, 2, 3)
 
@@ -49,25 +46,17 @@ def test_a_random_walk_hits_within_a_deadline(name, seed):
 @pytest.mark.parametrize("name", BY_LEAPS)
 def test_a_side_whose_pilot_gets_stuck_is_not_dropped(name, seed):
     problem = BY_LEAPS[name]
-    assert_honest(problem.job(0.05, seed, stop={"max_steps": 4e7}), problem.truth)
+    assert_honest(problem.job(0.05, seed, stop={"max_steps": 4e7}), problem.truth, TOO_FEW)
 
 
 @pytest.mark.parametrize("event", ["abs(x) > 6", "x*x > 36"])
-def test_nothing_is_steered_between_two_ways_to_a_deadline(event):
-    problem = Problem(sde(0, step=0.02), at_time(event, 1), lambda: 2 * exact.normal_tail(6))
+def test_steering_starves_neither_of_two_ways_to_a_deadline(event):
+    """The path has too many draws for a mixture of them."""
+    problem = Problem(sde(0, step=0.005), at_time(event, 1), lambda: 2 * exact.normal_tail(6))
     for seed in SEEDS:
-        learning = assert_accurate(problem.job(0.1, seed), problem.truth).diagnostics["learning"]
-        assert "steered" not in learning["winner"]
+        assert_accurate(problem.job(0.06, seed), problem.truth)
 
 
-@pytest.mark.parametrize(
-    ("event", "forks"),
-    [("abs(x) > 6", True), ("x + 2*abs(x) > 6", True), ("abs(x - 6) < 0.1", False), ("exp(x) > 6", False)],
-)
-def test_a_fork_is_read_off_the_event(event, forks):
-    assert has_fork(Simulator(parse_job(Problem(sde(0), at_time(event, 1), float).job()))) is forks
-
-
-def test_one_way_to_a_deadline_is_still_steered():
+def test_one_way_to_a_deadline_is_steered():
     job = Problem(sde(0, step=0.02), at_time("x > 6", 1), float).job(0.1)
     assert any(line["steered"] for line in run(job).diagnostics["learning"]["candidates"])

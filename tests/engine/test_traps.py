@@ -4,7 +4,7 @@ import pytest
 
 from tests.engine import exact
 from tests.engine.problems import AR1_SD, Problem, ar1, at_time, chain, jump, repairable, sde, steady_state
-from tests.engine.running import assert_accurate, assert_honest
+from tests.engine.running import TOO_FEW, assert_accurate, assert_honest
 
 BUDGET = {"max_steps": 4e7}
 
@@ -55,7 +55,7 @@ TRAPS = {
 
 @pytest.mark.parametrize("name", TRAPS)
 def test_what_a_run_would_never_sample(name):
-    assert_honest(TRAPS[name].job(0.03, stop=BUDGET), TRAPS[name].truth)
+    assert_honest(TRAPS[name].job(0.03, stop=BUDGET), TRAPS[name].truth, ["settles_elsewhere", *TOO_FEW])
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -72,18 +72,20 @@ def test_a_rare_regime_with_a_further_climb_is_learned_afresh():
 
 def test_an_importance_that_sees_one_of_two_ways_in():
     problem = ar1(steady_state("abs(x) >= 9"), lambda: 2 * exact.normal_tail(9, AR1_SD))
-    assert_honest(problem.job(0.03, stop=BUDGET, importance="x"), problem.truth)
+    assert_honest(problem.job(0.03, stop=BUDGET, importance="x"), problem.truth, ["other_way_in"])
 
 
 def test_a_tilt_that_sees_one_of_two_ways_in():
     model = {**chain("x + z", z="normal(m, 1)"), "parameters": {"m": 0}}
     problem = Problem(model, at_time("abs(x) >= 30", 25), lambda: 2 * exact.normal_tail(30, sd=5))
     document = problem.job(0.03, stop=BUDGET, type="importance_sampling", parameters={"m": 1.2})
-    assert_honest(document, problem.truth)
+    assert_honest(document, problem.truth, ["other_way_in"])
 
 
 def test_a_tilt_that_sees_the_larger_of_two_ways_in():
     model = {**chain("x + z", z="normal(m, 1)"), "parameters": {"m": 0}}
     truth = exact.normal_tail(30, sd=5) + exact.normal_tail(31, sd=5)
     problem = Problem(model, at_time("x >= 30 or x <= -31", 25), float)
-    assert_honest(problem.job(0.03, type="importance_sampling", parameters={"m": 1.2}), truth)
+    assert_honest(
+        problem.job(0.03, type="importance_sampling", parameters={"m": 1.2}), truth, ["other_way_in"]
+    )

@@ -10,25 +10,25 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rms_engine.estimators.replicas.order import Order
-from rms_engine.estimators.replicas.stage_one import replicas_task
+from rms_engine.estimators.order import Order
+from rms_engine.estimators.replicas import replicas_task
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.calculus import where
 from rms_engine.importance.function import UsersImportance
-from rms_engine.importance.ramp import Ramp
-from rms_engine.models.dynamics import Sampling
+from rms_engine.models.proposal import Proposal
+from rms_engine.native import rows
 from rms_engine.native.randomness import Randomness
 from rms_engine.schemes.fixed_effort import FixedEffort
 from rms_engine.schemes.fixed_splitting import FixedSplitting
 from rms_engine.schemes.fixed_successes import FixedSuccesses
+from rms_engine.schemes.ramp import Ramp
 from rms_engine.schemes.restart import Restart
 from rms_engine.schemes.subsolution import Subsolution
 from rms_engine.schemes.window import Window
 from rms_engine.spec import parse_job
-from rms_engine.walkers import rows
-from rms_engine.walkers.course import Course
 from rms_engine.walkers.forest import NO_LIMIT
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Cycles, Sampler
 from rms_engine.walkers.simulator import Simulator
 from tests.engine import exact
 from tests.engine.problems import Problem, ar1, ar1_chain, ar1_tail, chain, hitting, steady_state
@@ -75,16 +75,16 @@ def leaping_simulator(query):
     return Simulator(parse_job(LEAPING[query].job(importance="x")))
 
 
-def replica_estimates(simulator, course, count, roots):
+def replica_estimates(simulator, sampler, count, roots):
     """In steady state, each from one path that is about three cycles long."""
-    walk = {"lanes": 1, "burn_in": 60, "length": 24} if simulator.is_steady else {}
+    walk = {"lanes": 1, "burn_in": 60, "length": 24} if simulator.functional.is_cyclic else {}
     order, estimates = Order(REPLICAS_IN_A_TASK, roots, **walk), []
     for stream in range(count // REPLICAS_IN_A_TASK):
         randomness = Randomness(1, stream, None)
-        outcome = replicas_task(course, order, simulator.start[None], randomness.rng)
+        outcome = replicas_task(sampler, order, simulator.start[None], randomness.rng)
         while isinstance(outcome, Task):
             outcome = outcome.run(Lab(simulator, randomness, NO_LIMIT // 2))
-        estimates.append(outcome.replicas.score / outcome.replicas.time / rows.UNIT)
+        estimates.append(outcome.replicas.score / outcome.replicas.divisor / rows.UNIT)
     return np.concatenate(estimates)
 
 
@@ -94,15 +94,14 @@ def standard_errors_off(estimates, truth):
 
 
 def leaping_miss(scheme, query, stride=1):
-    course = Course(
+    sampler = Sampler(
         importance=UsersImportance(),
         scheme=scheme,
-        recurrence_level=0.5 if query == "steady" else None,
+        cycles=Cycles(level=0.5) if query == "steady" else None,
         stride=stride,
     )
-    # The schemes that go level by level cost far more for each replica.
-    count, roots = (750, 15) if isinstance(scheme, FixedEffort) else (10_000, 2)
-    estimates = replica_estimates(leaping_simulator(query), course, count, roots)
+    count, roots = (10_000, 15) if isinstance(scheme, FixedEffort) else (10_000, 2)
+    estimates = replica_estimates(leaping_simulator(query), sampler, count, roots)
     return standard_errors_off(estimates, LEAPING[query].truth)
 
 
@@ -134,8 +133,8 @@ def test_the_same_test_rejects_a_wrong_weight(name):
 def test_the_same_test_rejects_successes_over_trials():
     @dataclass(frozen=True)
     class CountsTheLastSuccess(FixedSuccesses):
-        def trials_that_count(self, effort, made, successes):
-            return min(made, super().trials_that_count(effort, made, successes) + 1)
+        def most_successes(self, effort):
+            return super().most_successes(effort) + 1
 
     assert leaping_miss(CountsTheLastSuccess(LEVELS), "transient") > STANDARD_ERRORS
 
@@ -150,8 +149,13 @@ def window_miss(query, importance, steered, spoil=lambda scheme: scheme):
         importance=importance, **({"recurrence": "x <= 0"} if query == "steady" else {})
     )
     window = Window(np.array([1.0, 2.0]), ramp=Ramp(np.array([-1.0, 0.0, 4.0]), np.array([-1.0, 0.0, 3.5])))
-    course = Course(Sampling(steered=steered), UsersImportance(), spoil(window))
-    estimates = replica_estimates(Simulator(parse_job(document)), course, 10_000, roots=4)
+    sampler = Sampler(
+        Proposal(steered=steered),
+        UsersImportance(),
+        spoil(window),
+        Cycles(is_users=True) if query == "steady" else None,
+    )
+    estimates = replica_estimates(Simulator(parse_job(document)), sampler, 10_000, roots=4)
     return standard_errors_off(estimates, GAUSSIAN[query].truth)
 
 

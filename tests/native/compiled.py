@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rms_engine.models.dynamics import Sampling
+from rms_engine.models.proposal import Proposal
+from rms_engine.native import rows
 from rms_engine.native.kernel import population
 from rms_engine.native.randomness import Randomness
 from rms_engine.spec import parse_job
-from rms_engine.walkers import rows
 from rms_engine.walkers.simulator import Simulator
 
 NEVER = {"type": "hitting", "event": "x > 1e308", "before": "x < -1e308"}
@@ -40,9 +40,9 @@ def evaluated(texts, points, parameters=None):
 class Crowd:
     """Walkers at the model's start, moved by the kernel that moves them in a job."""
 
-    def __init__(self, simulator, count, sampling=None, seed=1):
+    def __init__(self, simulator, count, proposal=None, seed=1):
         self.simulator, self.count = simulator, count
-        self.advance = simulator.advance(sampling or Sampling())
+        self.advance = simulator.advance(proposal or Proposal())
         self.randomness = Randomness(seed, 0)
         self.matrix = population(self.advance.rows, count)
         self.matrix[rows.STATUS, count:] = rows.IDLE

@@ -67,7 +67,7 @@ def test_tails(law, arguments):
     [
         ("normal", lambda variates, mean, sd: mean + sd * at_most(variates.normal(), 4.2)),
         ("normal", lambda variates, mean, sd: mean + 1.01 * sd * variates.normal()),
-        ("uniform", lambda variates, low, high: low + (high - low) * 0.99998 * variates.uniform()),
+        ("uniform", lambda variates, low, high: low + (high - low) * 0.99998 * variates.uniform()[0]),
     ],
     ids=["cut off at 4.2 sd", "1% too wide", "lacks its last 2e-5"],
 )
@@ -75,6 +75,13 @@ def test_a_wrong_sampler_is_rejected(monkeypatch, law, wrong_draw):
     monkeypatch.setitem(LAWS, law, replace(LAWS[law], draw=wrong_draw))
     arguments = ARGUMENTS[law][0]
     assert misfit(batches(law, arguments), EXACT[law](*arguments)) is not None
+
+
+@pytest.mark.parametrize("mean", [5e8, 2e9, 1e12, 1e14, 1e15])
+def test_a_huge_count_has_the_tails_of_a_normal(mean):
+    """Its skewness is below 1e-4."""
+    standard = ((batch - mean) / math.sqrt(mean) for batch in batches("poisson", (mean,), 1_000_000))
+    assert misfit(standard, stats.norm()) is None
 
 
 @pytest.mark.parametrize("law", LAWS)

@@ -11,8 +11,8 @@ import rms_engine
 from rms_engine import models
 from rms_engine.errors import EstimationError
 from rms_engine.models import network
-from rms_engine.models.dynamics import Sampling
-from rms_engine.walkers import rows
+from rms_engine.models.proposal import Proposal
+from rms_engine.native import rows
 from rms_engine.walkers.faults import explain
 from tests.native.compiled import NEVER, Crowd, simulator_of
 from tests.native.language import INF, MEANINGS, NAN, arity, evaluate, text
@@ -25,10 +25,10 @@ DEADLINE = {"type": "hitting", "event": "x >= 7", "within": 1.5}
 def crowd_on(monkeypatch):
     """Walkers of a model of any size, on the "sparse" or the "dense" path."""
 
-    def crowd(path, model, query=NEVER, count=50, sampling=None):
+    def crowd(path, model, query=NEVER, count=50, proposal=None):
         monkeypatch.setattr(models, "FEWEST_TRANSITIONS", 0 if path == "sparse" else math.inf)
         monkeypatch.setattr(network, "_VECTOR_SHARE", math.inf)
-        made = Crowd(simulator_of(model, query), count, sampling)
+        made = Crowd(simulator_of(model, query), count, proposal)
         assert bool(made.advance.step.before_move) == (path == "sparse")
         return made
 
@@ -135,7 +135,7 @@ def test_a_rate_that_is_negative_only_halfway_through_a_change_is_no_fault(crowd
 
 def test_rare_transitions_are_marked(crowd_on):
     model = jump_model({"x": 0, "y": 0}, (1, {"y": 1}), (5e-5, {"x": 1}))
-    crowd = crowd_on("sparse", model, count=200, sampling=Sampling(watches_rare=True)).step(2000)
+    crowd = crowd_on("sparse", model, count=200, proposal=Proposal(watches_rare=True)).step(2000)
     assert 0 < crowd[rows.RARE].sum() < crowd.count
     np.testing.assert_array_equal(crowd[rows.RARE], crowd.states[0] > 0)
 
@@ -152,7 +152,7 @@ def ring(species=130):
 
 def test_the_path_is_chosen_by_what_a_jump_changes():
     def is_sparse(model):
-        return bool(simulator_of(model, DEADLINE).dynamics.step(Sampling(), {}).before_move)
+        return bool(simulator_of(model, DEADLINE).advance(Proposal()).step.before_move)
 
     assert is_sparse(ring())
     assert not is_sparse(ring(20))

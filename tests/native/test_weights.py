@@ -1,4 +1,4 @@
-"""Boosted, steered and tilted steps: with their weights, they must give the model's own probabilities.
+"""Leaping, steered and tilted steps: with their weights, they must give the model's own probabilities.
 
 The events lie far beyond what the same number of plain steps could reach.
 """
@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rms_engine.models.dynamics import Sampling
-from rms_engine.walkers import rows
+from rms_engine.models.proposal import Proposal
+from rms_engine.native import rows
+from rms_engine.settings import SETTINGS
 from tests.native.compiled import NEVER, Crowd, simulator_of
 
 COUNT = 200_000
-BOOSTED, TILTED, STEERED = Sampling(boost=0.3), Sampling(tilted=True), Sampling(steered=True)
+LEAPING, TILTED, STEERED = Proposal(leaps=0.5), Proposal(tilted=True), Proposal(steered=True)
 
 
 def one_noise(noise, **parameters):
@@ -39,31 +40,98 @@ def agrees(crowd, event, exact):
     return abs(scores.mean() - 1) <= 4 * error
 
 
+def share_beyond(noise, limits, proposal=LEAPING, shift=0.0, batches=25):
+    """For each (threshold, side, exact chance): the estimate over that chance, and its standard error."""
+    crowd, sums = Crowd(simulator_of(one_noise(noise)), COUNT, proposal), np.zeros((2, len(limits)))
+    for row in crowd.advance.spare["shifts"]:
+        crowd[row.index][:] = shift
+    for _ in range(batches):
+        crowd[rows.LOG_WEIGHT][:], crowd[rows.STATUS][:], crowd.states[:] = 0, rows.ALIVE, 0
+        draws, log_weights = crowd.step().states[0], crowd[rows.LOG_WEIGHT]
+        assert (
+            np.nanmax(log_weights)
+            <= -math.log((1 - proposal.leaps) * (SETTINGS.own_share if shift else 1)) + 1e-9
+        )
+        for index, (threshold, side, chance) in enumerate(limits):
+            scores = np.exp(log_weights[side * (draws - threshold) > 0] - math.log(chance))
+            sums[:, index] += scores.sum(), np.square(scores).sum()
+    means, squares = sums / (batches * COUNT)
+    return means, np.sqrt((squares - means**2) / (batches * COUNT))
+
+
+def assert_exact(noise, limits, **drawn):
+    ratios, errors = share_beyond(noise, limits, **drawn)
+    assert errors.max() < 0.1, "too few steps reached the event to tell"
+    assert np.all(np.abs(ratios - 1) <= 4.5 * errors), ratios
+
+
 @pytest.mark.parametrize(
-    ("noise", "law"),
+    ("noise", "law", "sides"),
     [
-        ("normal(1, 2)", stats.norm(1, 2)),
-        ("lognormal(0, 0.5)", stats.lognorm(0.5)),
-        ("exponential(2)", stats.expon(scale=0.5)),
-        ("uniform(0, 1)", stats.uniform()),
-        ("weibull(0.7, 2)", stats.weibull_min(0.7, scale=2)),
-        ("pareto(2.5, 1)", stats.pareto(2.5)),
+        ("normal(1, 2)", stats.norm(1, 2), (1, -1)),
+        ("lognormal(0, 0.5)", stats.lognorm(0.5), (1, -1)),
+        ("exponential(2)", stats.expon(scale=0.5), (1, -1)),
+        ("uniform(0, 1)", stats.uniform(), (-1,)),
+        ("weibull(3, 2)", stats.weibull_min(3, scale=2), (1, -1)),
+        ("pareto(2.5, 1)", stats.pareto(2.5), (1,)),
+        ("gamma(4.5, 2)", stats.gamma(4.5, scale=2), (1, -1)),
+        ("gamma(2e5, 1)", stats.gamma(2e5), (1, -1)),
     ],
 )
-def test_boosting_reaches_both_tails(noise, law):
-    crowd = Crowd(simulator_of(one_noise(noise)), COUNT, BOOSTED).step()
-    for chance in (0.3, 1e-4, 1e-12):
-        assert agrees(crowd, crowd.states[0] > law.isf(chance), chance)
-        assert agrees(crowd, crowd.states[0] < law.ppf(chance), chance)
-    assert crowd[rows.LOG_WEIGHT].max() <= -math.log(1 - BOOSTED.boost) + 1e-12
+def test_every_law_is_exact_down_to_1e_300(noise, law, sides):
+    chances = (0.3, 1e-4, 1e-12, 1e-20, 1e-100, 1e-300)
+    assert_exact(
+        noise, [((law.ppf, law.isf)[side > 0](chance), side, chance) for chance in chances for side in sides]
+    )
+
+
+def test_the_upper_end_of_a_uniform_and_both_tails_of_a_student_law():
+    assert_exact("uniform(-1, 0)", [(-chance, 1, chance) for chance in (0.3, 1e-20, 1e-300)])
+    law = stats.t(3)
+    assert_exact("student_t(3)", [(side * x, side, law.sf(x)) for x in (1, 1e6, 1e30) for side in (1, -1)])
+
+
+@pytest.mark.parametrize(
+    ("mean", "above", "below"),
+    [(0.02, (0, 3, 12), ()), (3, (4, 30, 190), (1,)), (900, (930, 1300, 2150), (880, 500, 60))],
+)
+def test_the_far_tails_of_a_count(mean, above, below):
+    law = stats.poisson(mean)
+    limits = [(count, 1, law.sf(count)) for count in above] + [
+        (count, -1, law.cdf(count - 1)) for count in below
+    ]
+    assert_exact(f"poisson({mean})", limits)
+
+
+def test_the_far_tails_of_a_huge_count():
+    limits = [
+        (1e15 + side * z * math.sqrt(1e15), side, stats.norm.sf(z)) for z in (1, 3, 8, 30) for side in (1, -1)
+    ]
+    assert_exact("poisson(1e15)", limits)
+
+
+@pytest.mark.parametrize(
+    ("noise", "law", "shift"),
+    [
+        ("normal(0, 1)", stats.norm(), 3),
+        ("exponential(1)", stats.expon(), 0.8),
+        ("gamma(3, 1)", stats.gamma(3), 0.6),
+        ("poisson(60)", stats.poisson(60), 0.4),
+    ],
+)
+def test_a_steered_draw_keeps_its_own_law_and_its_far_tails(noise, law, shift):
+    """The tilt leads away from the lower tail, and nowhere near the far upper one."""
+    thresholds = [(law.ppf(0.2), -1), (law.ppf(1e-9), -1), (law.isf(1e-3), 1), (law.isf(1e-14), 1)]
+    limits = [(x, side, law.sf(x) if side > 0 else law.cdf(x - 1e-12 * abs(x))) for x, side in thresholds]
+    assert_exact(noise, limits, proposal=Proposal(steered=True, leaps=0.05), shift=shift, batches=5)
 
 
 @pytest.mark.parametrize("noise", ["bernoulli(1e-12)", "poisson(1e-12)"])
-def test_boosting_takes_a_rare_branch_and_marks_it(noise):
-    crowd = Crowd(simulator_of(one_noise(noise)), COUNT, Sampling(boost=0.3, watches_rare=True)).step()
+def test_a_leap_takes_a_rare_branch_and_marks_it(noise):
+    crowd = Crowd(simulator_of(one_noise(noise)), COUNT, Proposal(leaps=0.3, watches_rare=True)).step()
     assert agrees(crowd, crowd.states[0] == 1, 1e-12)
     assert agrees(crowd, crowd.states[0] == 0, 1.0)
-    np.testing.assert_array_equal(crowd[rows.RARE], crowd.states[0])
+    np.testing.assert_array_equal(crowd[rows.RARE], crowd.states[0] > 0)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +179,7 @@ def test_a_tilted_drift(substeps):
 def steered(model, draws):
     """Shifted so that the sum of all its draws moves by seven standard deviations."""
     crowd = Crowd(simulator_of(model), COUNT, STEERED)
-    crowd[crowd.simulator.dynamics.spare_row(0).index][:] = 7 / math.sqrt(draws)
+    crowd[crowd.advance.spare["shifts"][0].index][:] = 7 / math.sqrt(draws)
     return crowd
 
 
@@ -153,6 +221,6 @@ def test_tilted_rates_with_a_deadline():
     ("query", "steps", "exact"),
     [(NEVER, 3, 3e-12), ({"type": "at_time", "event": "x >= 1", "time": 2}, 40, 2e-12)],
 )
-def test_boosted_rates(query, steps, exact):
-    crowd = Crowd(simulator_of(race(1e-12), query), COUNT, BOOSTED).step(steps)
+def test_a_rare_transition_is_forced(query, steps, exact):
+    crowd = Crowd(simulator_of(race(1e-12), query), COUNT, LEAPING).step(steps)
     assert agrees(crowd, crowd.states[0] >= 1, exact)

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from rms_engine.expressions.tree import walk
+from rms_engine.native import rows
 from rms_engine.native.lowering import lower
 from rms_engine.native.program import Row
 from rms_engine.spec.tilting import tiltable_parameters
-from rms_engine.walkers import rows
 from tests.native.compiled import Crowd, simulator_of
 
 PAIRS = [(k, n) for k in range(-3, 60) for n in (1, 3, 7, 10, 50, 100)]

@@ -1,0 +1,139 @@
+"""Scattered starts: is there anywhere else that the model would stay?
+
+Paths are driven away by stronger noise, and then left to the model's own law. Because the model's own steps take
+them there, every such start is a state that it can reach: conserved sums stay conserved, and no queue is negative.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rms_engine.adaptation.bulk import Bulk
+from rms_engine.arrays import Floats
+from rms_engine.codec import stored
+from rms_engine.estimators.task import Simulation, plain_walk
+from rms_engine.models.proposal import Proposal
+from rms_engine.native import rows
+from rms_engine.native.program import Tunable
+from rms_engine.walkers import driver
+from rms_engine.walkers.forest import Forest
+from rms_engine.walkers.kernels import Kernels, is_within
+from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Sampler
+
+_HEATS = (3.0, 10.0, 40.0, 200.0, 2000.0)
+_LANES = 16
+_HEATED_MEMORIES = 3
+_PROMPT_MEMORIES = 40  # a path that takes longer to come back may have been in another basin
+_LONGEST_WORK = 1e9
+
+
+@stored
+@dataclass(frozen=True)
+class Homecoming:
+    """`stranded` paths never came back, one of them being at `example`. The slow ones took `slow_steps`."""
+
+    starts: int = 0
+    stranded: int = 0
+    example: Floats | None = None
+    slow_steps: float = 0.0
+    absorbed: bool = False
+
+
+@stored
+@dataclass(kw_only=True)
+class Heat(Simulation):
+    """Drive paths away from the bulk, with stronger noise in each round."""
+
+    bulk: Bulk
+    scattered: Floats | None = None
+    round: int = 0
+
+    def kernels(self, lab: Lab) -> Kernels:
+        leaps = 0.1 if lab.simulator.dynamics.has_branches else 0.0
+        stride = max(16, _HEATED_MEMORIES * self.bulk.memory) // 8
+        sampler = Sampler(Proposal(heat=_HEATS[self.round], leaps=leaps), stride=stride)
+        return plain_walk(lab.simulator, sampler, 8 * stride, note=rows.age >= Tunable(8 * stride))
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        # Every root has its own number, and a jump model picks its direction by it.
+        forest = Forest.plant_at(kernels, self.bulk.pool[:_LANES], _LANES)
+        forest.is_forgiving = True
+        return forest
+
+    def harvest(self, lab: Lab, forest: Forest) -> "Heat | Cool | Homecoming":
+        states = forest.journal[:, lab.simulator.state_rows]
+        states = states if self.scattered is None else np.concatenate([self.scattered, states])
+        if self.round + 1 < len(_HEATS):
+            return replace(self, scattered=states, round=self.round + 1)
+        if not len(states):
+            return Homecoming()
+        assert self.bulk.range is not None
+        low, high = self.bulk.range
+        return Cool(
+            states=states,
+            low=low,
+            high=high,
+            steps=_PROMPT_MEMORIES * self.bulk.memory,
+            stride=max(1, self.bulk.memory // 8),
+            steps_left=_LONGEST_WORK / self.bulk.step_work,
+            found=Homecoming(len(states)),
+        )
+
+    def salvage(self, lab: Lab) -> Homecoming:
+        return Homecoming()
+
+
+@stored
+@dataclass(kw_only=True)
+class Cool(Simulation):
+    """Follow each path for `steps`, or until it is back between `low` and `high`."""
+
+    states: Floats
+    low: Floats
+    high: Floats
+    steps: int
+    stride: int
+    steps_left: float
+    found: Homecoming
+    waited: int = 0
+
+    def kernels(self, lab: Lab) -> Kernels:
+        home = is_within(lab.simulator, self.low, self.high)
+        goes_on = ~home & (rows.age < Tunable(self.steps))
+        rule = {rows.offspring: goes_on, rows.note: ~goes_on, rows.mark: home}
+        return Kernels(lab.simulator, Sampler(stride=self.stride), rule, ends_with_cycle=False)
+
+    def plant(self, lab: Lab, kernels: Kernels) -> Forest:
+        forest = Forest.plant_at(kernels, self.states, len(self.states))
+        forest.is_forgiving = True
+        return forest
+
+    def harvest(self, lab: Lab, forest: Forest) -> "Cool | Homecoming":
+        is_home = forest.journal[:, rows.MARK] > 0
+        away = forest.journal[~is_home]
+        states = away[:, lab.simulator.state_rows]
+        found = replace(self.found, absorbed=forest.count(driver.ABSORPTIONS) > 0, stranded=0)
+        if self.waited and is_home.any():
+            steps_home = float(np.median(forest.journal[is_home, rows.AGE]))
+            found = replace(found, slow_steps=self.waited + steps_home)
+        if not len(away) or found.absorbed:
+            return found
+        before = self.states[away[:, rows.ROOT].astype(np.int64)]
+        if self.waited and np.all(self._beyond(lab, states) < 0.8 * self._beyond(lab, before)):
+            return found  # on their way back, from very far
+        found = replace(found, stranded=len(away), example=states[0])
+        steps_left = self.steps_left - forest.count(driver.STEPS)
+        if self.waited and 4 * self.steps * max(len(away), 8) > steps_left:
+            return found
+        waited = self.waited + self.steps
+        return replace(
+            self, states=states, steps=4 * self.steps, steps_left=steps_left, found=found, waited=waited
+        )
+
+    def _beyond(self, lab: Lab, states: Floats) -> Floats:
+        outside = np.maximum(self.low - states, states - self.high) / (self.high - self.low + 1e-300)
+        return np.asarray(outside[:, lab.simulator.relevant].max(axis=1))
+
+    def salvage(self, lab: Lab) -> Homecoming:
+        return self.found

@@ -1,0 +1,54 @@
+"""Find the bulk of a steady state, and make sure that it is the only one."""
+
+from dataclasses import replace
+
+from rms_engine.adaptation.bulk import Bulk
+from rms_engine.adaptation.ledger import Ledger, Script
+from rms_engine.adaptation.scattered_starts import Heat, Homecoming
+from rms_engine.adaptation.warm_up import FEW_PATHS, PATHS, Glance, WarmUp
+from rms_engine.doubt import ABSORPTION, Doubt, settles_elsewhere
+from rms_engine.walkers.simulator import Simulator
+
+_SMALLEST_UNSEEN_SHARE = 0.01
+
+
+def settle(ledger: Ledger) -> Script[Bulk]:
+    simulator = ledger.simulator
+    if not simulator.functional.is_cyclic:
+        glanced: Bulk = yield from ledger.run_one("warm_up", Glance(), ledger.steps_left / 10)
+        return glanced
+    paths = FEW_PATHS if ledger.is_short_of_steps else PATHS
+    bulk: Bulk = yield from ledger.run_one("warm_up", WarmUp(states=simulator.start[None], paths=paths))
+    found = Homecoming()
+    if simulator.dynamics.can_be_heated and bulk.restless is None and not bulk.absorbed:
+        found = yield from ledger.run_one("warm_up", Heat(bulk=bulk), ledger.steps_left / 5)
+        # A basin that holds a path this long has a share of the time that matters only if it is entered about
+        # this often. So walk on until either it is entered or that share is known to be small.
+        needed = found.slow_steps * 3 / max(ledger.job.stop.relative_error, _SMALLEST_UNSEEN_SHARE)
+        if not found.stranded and needed > bulk.steps_per_path * PATHS:
+            longer = WarmUp(states=bulk.pool, least_steps=needed, latest=bulk)
+            bulk = yield from ledger.run_one("warm_up", longer)
+            if needed > 4 * bulk.steps_per_path * PATHS:
+                found = replace(found, stranded=1)
+    return replace(
+        bulk, doubts=_doubts(simulator, bulk, found), scattered_starts=found.starts, stranded=found.stranded
+    )
+
+
+def _doubts(simulator: Simulator, bulk: Bulk, found: Homecoming) -> list[Doubt]:
+    if bulk.absorbed or found.absorbed:
+        return [ABSORPTION]
+    if bulk.restless and not bulk.steps_per_path:
+        return [
+            Doubt("no_steady_state", "The steps ran out before the model could settle. Allow more steps.")
+        ]
+    if bulk.restless:
+        message = (
+            f"After {bulk.steps_per_path:,} steps on each path, {bulk.restless} was still drifting or had not"
+            " forgotten its past, so the model may have no steady state. If it has one, start nearer to it, allow"
+            " more steps, or wrap a variable that only counts up. If not, ask a hitting or at_time query."
+        )
+        return [Doubt("no_steady_state", message)]
+    if not found.stranded:
+        return []
+    return [settles_elsewhere(None if found.example is None else simulator.named(found.example))]

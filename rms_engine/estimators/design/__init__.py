@@ -1,1 +1,0 @@
-"""The design: every choice that the user did not make. Start reading at `script`."""

@@ -1,0 +1,51 @@
+"""Intervals that allow for skew and for stopping on the observed error, and upper bounds when nothing was seen."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scipy.special import stdtrit
+
+_MOST_SKEW = 0.5  # beyond it the correction is no longer small, and a check objects
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """All that an interval is made from, kept as the diagnostic `interval`.
+
+    `independent_trials` gives the bound when the event was never seen, or never missed. An estimate that `is_rough`
+    may be too low by any factor, whatever its error says, and so its interval has no upper end below 1.
+    """
+
+    relative_error: float | None = None
+    degrees_of_freedom: float = 1.0
+    skewness: float = 0.0
+    independent_trials: float = 0.0
+    is_rough: bool = False
+
+
+def interval(estimate: float, uncertainty: Uncertainty, confidence: float) -> tuple[float, float]:
+    error, trials = uncertainty.relative_error, uncertainty.independent_trials
+    unseen = -math.expm1(math.log1p(-confidence) / trials) if trials else 1.0
+    if not estimate:
+        return 0.0, unseen
+    if error is None:
+        return 0.0, 1.0
+    if error < 1e-12 and estimate > 1 - 1e-9:  # no miss was seen
+        return max(0.0, 1 - unseen), 1.0
+    quantile = float(stdtrit(uncertainty.degrees_of_freedom, (1 + confidence) / 2))
+    # Cornish–Fisher: a run that lacks the rare large scores has a low estimate and a low error at once, so the
+    # upper side must reach further. The lower side is left where it was, since skewness is itself noisy.
+    lean = max(-_MOST_SKEW, min(_MOST_SKEW, uncertainty.skewness)) * (2 * quantile**2 + 1) / 6
+    error = max(error, 1e-12)
+    low = 1 - error * (quantile - min(lean, 0.0))
+    high = 1 + error * (quantile + max(lean, error * quantile**2 / 2))
+    return max(0.0, estimate * low), 1.0 if uncertainty.is_rough else min(1.0, estimate * high)
+
+
+def interval_at(
+    result: Mapping[str, Any], diagnostics: Mapping[str, Any], confidence: float
+) -> tuple[float, float]:
+    """The interval that a finished job would have reported at another confidence."""
+    return interval(result["estimate"], Uncertainty(**diagnostics.get("interval", {})), confidence)

@@ -1,0 +1,198 @@
+"""The ways out of a discrete model's states, for many states at a time."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from rms_engine.arrays import Floats, Mask
+from rms_engine.expressions.calculus import ZERO
+from rms_engine.expressions.tree import (
+    Apply,
+    Node,
+    Noise,
+    Time,
+    Variable,
+    is_operation,
+    names_in,
+    substitute,
+    walk,
+)
+from rms_engine.importance.graph.native import Moves
+from rms_engine.native import rows
+from rms_engine.native.kernel import population
+from rms_engine.native.program import Row
+from rms_engine.spec.job import ChainModel, JumpModel
+from rms_engine.walkers.simulator import Simulator
+
+_MOST_OUTCOMES = 2048  # of one step of a chain
+_MOST_DRAWS = 10
+_POISSON_DEPTH = 150.0
+_INEQUALITIES = ("lt", "le", "gt", "ge")
+
+CUT_OFF = math.exp(10 - _POISSON_DEPTH)
+"""The most that one step of a chain loses where a count's tail is cut."""
+
+
+class _Evaluator:
+    """Lines in and lines out. The inputs are the state, and then `extra` further rows."""
+
+    def __init__(self, simulator: Simulator, nodes: Sequence[Node], extra: int = 0) -> None:
+        self._width, self._outputs = simulator.state_rows.stop + extra, len(nodes)
+        self._kernel, self._clock = simulator.evaluator(nodes, self._width), simulator.deadline or 0.0
+        self.work = self._kernel.work + self._width + self._outputs
+
+    def __call__(self, inputs: Floats) -> Floats:
+        walkers = population(self._width + self._outputs, len(inputs))
+        walkers[rows.STATE : self._width, : len(inputs)], walkers[rows.CLOCK] = inputs.T, self._clock
+        self._kernel.run(walkers, len(inputs))
+        return walkers[self._width :, : len(inputs)].T
+
+
+class Successors(ABC):
+    """`describe` gives a line for each state: its exit, its `rewards`, and then what `moves` needs."""
+
+    def __init__(self, simulator: Simulator, rewards: Sequence[Node], needed: Sequence[Node]) -> None:
+        self.describe = _Evaluator(simulator, [simulator.functional.exit or ZERO, *rewards, *needed])
+        self.first_needed = 1 + len(rewards)
+
+    @abstractmethod
+    def moves(self, states: Floats, needed: Floats, variables: list[int]) -> tuple[Moves, Mask]:
+        """The moves in these variables, and the states at which the model is invalid or has too many."""
+
+
+class _Jumps(Successors):
+    def __init__(self, simulator: Simulator, rewards: Sequence[Node], model: JumpModel) -> None:
+        places = {simulator.dynamics.variables[index]: index for index in simulator.relevant}
+        changes = [
+            (index, places[name], change)
+            for index, transition in enumerate(model.transitions)
+            for name, change in transition.change.items()
+            if name in places
+        ]
+        self._transition, self._place = (np.array([each[k] for each in changes], np.int64) for k in (0, 1))
+        self._count = len(model.transitions)
+        rates = (transition.rate for transition in model.transitions)
+        super().__init__(simulator, rewards, [*rates, *(change for *_, change in changes)])
+
+    def moves(self, states: Floats, needed: Floats, variables: list[int]) -> tuple[Moves, Mask]:
+        is_kept = np.zeros(states.shape[1], bool)
+        is_kept[variables] = True
+        changes = np.flatnonzero(is_kept[self._place])
+        transitions, which = np.unique(self._transition[changes], return_inverse=True)
+        rates = needed[:, transitions]
+        is_invalid = np.asarray(~((rates >= 0) & (rates < np.inf)).all(axis=1))
+        is_move = (rates > 0) & ~is_invalid[:, None]
+        source, transition = np.nonzero(is_move)
+        following, move = states[:, variables][source], np.cumsum(is_move).reshape(is_move.shape) - 1
+        state, change = np.nonzero(is_move[:, which])
+        column = (np.cumsum(is_kept) - 1)[self._place[changes]]
+        following[move[state, which[change]], column[change]] += needed[state, self._count + changes[change]]
+        return Moves(source, following, rates[is_move], transitions[transition]), is_invalid
+
+
+class _Steps(Successors):
+    """Every combination of the draws' outcomes. A uniform draw has one between each two values it is compared with."""
+
+    def __init__(self, simulator: Simulator, rewards: Sequence[Node], model: ChainModel) -> None:
+        updates, cuts = _updates(simulator, model), _cuts(simulator, model)
+        self._laws = []
+        needed: list[Node] = []
+        for name, thresholds in cuts.items():
+            law = model.noise[name]
+            self._laws.append(
+                (law.name, slice(len(needed), len(needed) + len(law.arguments) + len(thresholds)))
+            )
+            needed += [*law.arguments, *thresholds]
+        draws = {name: Row(simulator.state_rows.stop + index) for index, name in enumerate(cuts)}
+        updates = substitute(updates, lambda leaf: draws[leaf.name] if isinstance(leaf, Noise) else None)
+        self._update = _Evaluator(simulator, updates, len(draws))
+        super().__init__(simulator, rewards, needed)
+
+    def moves(self, states: Floats, needed: Floats, variables: list[int]) -> tuple[Moves, Mask]:
+        source, chance, inputs = np.arange(len(states)), np.ones(len(states)), states
+        is_invalid = np.zeros(len(states), bool)
+        for law, columns in self._laws:
+            values, chances = _OUTCOMES[law](*needed[:, columns].T)
+            is_invalid |= ~(np.abs(chances.sum(axis=1) - 1) < 1e-9) | (chances < 0).any(axis=1)
+            is_invalid |= np.bincount(source, None, len(states)) * (chances > 0).sum(axis=1) > _MOST_OUTCOMES
+            line, outcome = np.nonzero((chances[source] > 0) & ~is_invalid[source, None])
+            source, chance = source[line], chance[line] * chances[source[line], outcome]
+            inputs = np.column_stack([inputs[line], values[source, outcome]])
+        following = np.ascontiguousarray(self._update(inputs))
+        is_invalid[source[~np.isfinite(following).all(axis=1)]] = True
+        # Equal outcomes side by side, so that they become one edge.
+        order = np.lexsort((following @ np.sqrt(np.arange(following.shape[1]) + 2.5), source))
+        order = order[~is_invalid[source[order]] & (chance[order] > 0)]
+        return Moves(
+            source[order], following[order], chance[order], np.zeros(len(order), np.int64)
+        ), is_invalid
+
+
+def _coin(chance: Floats) -> tuple[Floats, Floats]:
+    return np.tile([0.0, 1.0], (len(chance), 1)), np.column_stack([1 - chance, chance])
+
+
+def _count(mean: Floats) -> tuple[Floats, Floats]:
+    largest = min(float(np.nan_to_num(mean).max(initial=0.0)), _MOST_OUTCOMES)
+    counts = np.arange(largest + np.sqrt(2 * _POISSON_DEPTH * largest) + _POISSON_DEPTH / 2)
+    logs = xlogy(counts, mean[:, None]) - mean[:, None] - gammaln(counts + 1)
+    return np.tile(counts, (len(mean), 1)), np.where(logs > -_POISSON_DEPTH, np.exp(logs), 0.0)
+
+
+def _intervals(low: Floats, high: Floats, *thresholds: Floats) -> tuple[Floats, Floats]:
+    ends = np.sort(np.column_stack([low, high, *thresholds]).clip(low[:, None], high[:, None]), axis=1)
+    return (ends[:, 1:] + ends[:, :-1]) / 2, np.diff(ends, axis=1) / (high - low)[:, None]
+
+
+_OUTCOMES: dict[str, Callable[..., tuple[Floats, Floats]]] = {
+    "bernoulli": _coin,
+    "poisson": _count,
+    "uniform": _intervals,
+}
+
+
+def _updates(simulator: Simulator, model: ChainModel) -> list[Node]:
+    names = (simulator.dynamics.variables[index] for index in simulator.relevant)
+    return [model.update.get(name) or Variable(name) for name in names]
+
+
+def _cuts(simulator: Simulator, model: ChainModel) -> dict[str, list[Node]]:
+    """The draws that matter, and for a uniform one all that it is compared with."""
+    updates = _updates(simulator, model)
+    cuts: dict[str, list[Node]] = {name: [] for name in sorted(names_in(updates, Noise))}
+    for node in walk(updates):
+        if is_operation(node, *_INEQUALITIES):
+            for draw, other in (node.arguments, node.arguments[::-1]):
+                if isinstance(draw, Noise) and model.noise[draw.name].name == "uniform":
+                    cuts[draw.name].append(other)
+    return cuts
+
+
+def has_graph(simulator: Simulator) -> bool:
+    """Whether each state has few ways out, which are the same at all times."""
+    model, functional = simulator.job.model, simulator.functional
+    causes = [node for _, nodes in simulator.dynamics.causes() for node in nodes]
+    watched = [functional.exit or ZERO, functional.target if functional.stops_in_target else ZERO]
+    if not simulator.relevant or any(isinstance(node, Time) for node in walk([*causes, *watched])):
+        return False
+    if not isinstance(model, ChainModel):
+        return isinstance(model, JumpModel) and simulator.dynamics.can_leap
+    cuts, updates = _cuts(simulator, model), _updates(simulator, model)
+    if not 0 < len(cuts) <= _MOST_DRAWS or any(model.noise[name].name not in _OUTCOMES for name in cuts):
+        return False
+    uniform = {name for name in cuts if model.noise[name].name == "uniform"}
+    uses = [*updates, *(each for node in walk(updates) if isinstance(node, Apply) for each in node.arguments)]
+    thresholds = [threshold for each in cuts.values() for threshold in each]
+    is_only_compared = sum(isinstance(use, Noise) and use.name in uniform for use in uses) == len(thresholds)
+    return is_only_compared and not names_in(thresholds, Noise)
+
+
+def successors_of(simulator: Simulator, rewards: Sequence[Node]) -> Successors:
+    model = simulator.job.model
+    if isinstance(model, JumpModel):
+        return _Jumps(simulator, rewards, model)
+    assert isinstance(model, ChainModel)
+    return _Steps(simulator, rewards, model)

@@ -1,0 +1,154 @@
+"""Production: waves of replicas, each sized from what the ones before it measured, until a stopping rule is met."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from rms_engine.adaptation.design import Design
+from rms_engine.adaptation.pilot import SMALLEST_PROBABILITY
+from rms_engine.checks.examination import examine
+from rms_engine.checks.run import Run
+from rms_engine.codec import stored
+from rms_engine.estimators.allocation import Costs
+from rms_engine.estimators.order import Order
+from rms_engine.estimators.replicas import replicas_task
+from rms_engine.estimators.sizing import Sizer
+from rms_engine.estimators.summary import Summary, summarise
+from rms_engine.estimators.tally import Tally, added
+from rms_engine.estimators.task import Assignment, Wave
+from rms_engine.settings import SETTINGS
+from rms_engine.spec.job import Job
+from rms_engine.walkers.forest import NO_LIMIT
+from rms_engine.walkers.lab import CHUNK_WORK
+from rms_engine.walkers.simulator import Simulator
+
+_FIRST_WAVE_CHUNKS = 2
+_VIEWER_SHARE = 0.1
+_GROWTH = 5
+_MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed
+
+
+StoppingRule = Literal["relative_error", "max_steps", "replicas"]
+
+
+@stored
+@dataclass
+class Production:
+    """`order` and `wave_work` are those of the latest wave."""
+
+    design: Design
+    costs: Costs
+    tally: Tally | None = None
+    order: Order | None = None
+    views: dict[str, Any] = field(default_factory=dict)
+    wave_work: float = 0.0
+    work_at_target: float | None = None
+    replicas_before: int = 0  # from the job that this one refines
+    ran_out: bool = False
+
+    @property
+    def work(self) -> float:
+        return self.tally.counts.work if self.tally else 0.0
+
+    @property
+    def replicas(self) -> int:
+        return self.tally.counts.replicas if self.tally else 0
+
+    def reopen(self) -> None:
+        """For a job that refines this one."""
+        self.ran_out, self.work_at_target, self.replicas_before = False, None, self.replicas
+
+    def take(self, reports: list[Tally | None]) -> None:
+        """Add a wave's reports. None stands for a task that ran out of steps."""
+        for report in reports:
+            self.views |= report.views if report else {}
+        replicas = [report for report in reports if not (report and report.views)]
+        self.ran_out = None in replicas
+        self.design = replace(self.design, viewer=None)
+        # Tasks with large trees are the ones that do not finish, so the rest of such a wave is a biased sample.
+        if (finished := [report for report in replicas if report]) and not (self.ran_out and self.tally):
+            wave = added(finished)
+            if 3 * wave.counts.work > self.work:
+                self.costs = self.costs.measured(wave)
+            self.tally = added([self.tally, wave]) if self.tally else wave
+
+    def work_left(self, job: Job) -> float:
+        """To reach the requested error, on enough roots to believe it."""
+        target = job.stop.relative_error
+        summary = summarise(self.tally) if self.tally else Summary(0.0)
+        if self.tally is None or not math.isfinite(summary.cautious_error):
+            return max(self.costs.work / min(target, 0.1) ** 2, 3 * self.work, 2 * self.design.least_work)
+        counts = self.tally.counts
+        enough = min(
+            SETTINGS.effective_roots, (counts.roots if counts.scoring_roots else counts.replicas) / 3
+        )
+        shortfall = max((summary.cautious_error / target) ** 2, enough / summary.effective_roots)
+        return self.work * (_MARGIN * shortfall - 1) if shortfall > 1 else 0.0
+
+    def next_wave(self, simulator: Simulator, steps_left: float, stream: int) -> Wave | StoppingRule:
+        """A wave, or the stopping rule that has been met."""
+        job = simulator.job
+        if self.ran_out:
+            return "max_steps"
+        if job.method.replicas:
+            lacking = job.method.replicas + self.replicas_before - self.replicas
+            work = 1.3 * self.design.costs.work / job.stop.relative_error**2 * lacking / job.method.replicas
+            return self._wave(simulator, work, lacking, steps_left, stream) if lacking > 0 else "replicas"
+        work = self._next_work(job)
+        if work <= 0:
+            return "relative_error"
+        if self.work >= self._most_work() or self._is_too_small():
+            return "replicas"
+        work = min(work, max(self._most_work() - self.work, 0.2 * self.work))
+        return self._wave(simulator, work, None, steps_left, stream)
+
+    def _wave(
+        self, simulator: Simulator, work: float, replicas: int | None, steps_left: float, stream: int
+    ) -> Wave | StoppingRule:
+        costs = self.design.costs if replicas else self.costs
+        # Until a wave has measured the costs, they may be far out.
+        affordable = (0.85 if self.tally or replicas else 0.3) * steps_left * costs.work / costs.steps
+        if self.tally and affordable < min(0.03 * self.work, work):
+            return "max_steps"
+        sizer = Sizer(simulator, self.design.sampler, costs, self.design.burn_in, self.design.bulk.memory)
+        orders = sizer.orders(min(work, affordable), replicas, affordable * costs.steps / costs.work)
+        if not orders:
+            return "max_steps"
+        self.order = orders[0]
+        self.wave_work = sum(costs.work_of(order) for order in orders)
+        rng = np.random.default_rng([simulator.job.seed, stream])
+        tasks = [replicas_task(self.design.sampler, order, self.design.bulk.pool, rng) for order in orders]
+        shares = [(1 - _VIEWER_SHARE if self.design.viewer else 1) / len(tasks)] * len(tasks)
+        if self.design.viewer:
+            tasks, shares = [*tasks, self.design.viewer], [*shares, _VIEWER_SHARE]
+        limits = (int(min(steps_left * share, NO_LIMIT // 2)) for share in shares)
+        return Wave("estimating", list(map(Assignment, tasks, limits)))
+
+    def _is_too_small(self) -> bool:
+        if self.tally is None or not self.tally.counts.hits:
+            return False
+        return summarise(self.tally).estimate < SMALLEST_PROBABILITY / 100
+
+    def _most_work(self) -> float:
+        """Plain simulation in place of splitting goes on for as long as it likes once it has seen the event."""
+        if self.tally and self.tally.counts.cuts:
+            return min(self.design.most_work, SETTINGS.in_doubt_work)
+        if self.design.obstacle and self.tally and self.tally.counts.hits and not self.design.doubts:
+            return math.inf
+        return self.design.most_work
+
+    def _next_work(self, job: Job) -> float:
+        work = self.work_left(job)
+        if self.tally is None:
+            # A first wave that falls short costs one more wave, but one that overshoots is wasted.
+            return min(work * (1.1 if work < CHUNK_WORK / 4 else 0.5), _FIRST_WAVE_CHUNKS * CHUNK_WORK)
+        if work > 0:
+            return float(np.clip(work, 0.08 * self.work, _GROWTH * self.work))
+        self.work_at_target = self.work_at_target or self.work
+        if self.work < SETTINGS.doubtful_effort * self.work_at_target:
+            doubts = examine(Run(job, self.design, self.tally, summarise(self.tally), self.order))
+            if doubts and all(doubt.yields_to_work for doubt in doubts):
+                return self.work * 1.05
+        return 0.0

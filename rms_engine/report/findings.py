@@ -1,0 +1,143 @@
+"""The result of an estimation: the estimate, its interval, and the verdict on it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rms_engine.adaptation.design import Design
+from rms_engine.adaptation.ledger import Ledger
+from rms_engine.adaptation.pilot import SMALLEST_PROBABILITY
+from rms_engine.checks import agreement
+from rms_engine.checks.examination import examine
+from rms_engine.checks.run import Run
+from rms_engine.doubt import Doubt
+from rms_engine.estimators.interval import Uncertainty, interval
+from rms_engine.estimators.summary import summarise
+from rms_engine.estimators.tally import Tally
+from rms_engine.expressions.tree import is_operation, walk
+from rms_engine.production import Production
+from rms_engine.report.choices import resolved_method
+from rms_engine.report.diagnostics import diagnostics_of
+from rms_engine.walkers.simulator import Simulator
+
+_FEWEST_ROOTS = 30  # effective ones, for an error to say anything of how far too low an estimate may be
+
+_ENDED_EARLY = Doubt(
+    "ended_in_pilot",
+    "The job ended before any replica had finished, so there is at most a pilot's rough figure."
+    " Allow more steps or time.",
+)
+_TOO_SMALL = Doubt(
+    "below_smallest_probability",
+    f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated."
+    " Ask about a nearer event.",
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    estimate: float
+    relative_error: float | None
+    uncertainty: Uncertainty
+    doubts: list[Doubt]
+    method: dict[str, Any]
+    diagnostics: dict[str, Any]
+
+    def result(self, confidence: float) -> dict[str, Any]:
+        return {
+            "estimate": self.estimate,
+            "relative_error": self.relative_error,
+            "interval": list(interval(self.estimate, self.uncertainty, confidence)),
+            "confidence": confidence,
+            "verdict": "bound_only" if not self.estimate else "doubtful" if self.doubts else "trusted",
+            "warnings": [{"code": doubt.code, "message": doubt.message} for doubt in self.doubts],
+            "method": self.method,
+        }
+
+
+def from_design(ledger: Ledger) -> Findings:
+    return _rough(ledger.simulator, ledger.rough, ledger.doubts, ledger.diagnostics)
+
+
+def _rough(
+    simulator: Simulator, rough: tuple[float, float] | None, doubts: list[Doubt], diagnostics: dict[str, Any]
+) -> Findings:
+    estimate, error = rough if rough and rough[0] >= SMALLEST_PROBABILITY else (0.0, None)
+    uncertainty, method = (
+        Uncertainty(error, degrees_of_freedom=3.0, is_rough=True),
+        {"type": simulator.job.method.kind},
+    )
+    diagnostics = {**diagnostics, "interval": vars(uncertainty)}
+    doubts = [*_misreadings(simulator), *doubts, _ENDED_EARLY]
+    return Findings(min(estimate, 1.0), error, uncertainty, doubts, method, diagnostics)
+
+
+def _misreadings(simulator: Simulator) -> list[Doubt]:
+    return [Doubt(each.code, each.message) for each in simulator.job.misreadings]
+
+
+def from_production(simulator: Simulator, production: Production, steps: int) -> Findings:
+    design, tally = production.design, production.tally
+    if tally is None:
+        return _rough(simulator, design.rough, design.doubts, design.diagnostics)
+    summary = summarise(tally)
+    estimate, error = min(summary.estimate, 1.0), summary.relative_error
+    cautious_error = summary.cautious_error if math.isfinite(summary.cautious_error) else None
+    trials = _independent_trials(design, tally)
+    uncertainty = Uncertainty(cautious_error, summary.degrees_of_freedom, summary.skewness, trials)
+    if estimate >= SMALLEST_PROBABILITY:
+        run = Run(simulator.job, design, tally, summary, production.order)
+        doubts, error = examine(run), 1.0 if error is None else error
+        is_rough = summary.effective_roots < _FEWEST_ROOTS or agreement.objection_to(run) is not None
+        uncertainty = replace(uncertainty, is_rough=bool(doubts) and is_rough)
+    else:
+        too_small = [_TOO_SMALL] if tally.counts.hits or design.obstacle == "too_rare" else []
+        doubts = [*design.doubts, *too_small, _never_reached(simulator, design, trials)]
+        estimate, error = 0.0, None
+    doubts = [*_misreadings(simulator), *doubts]
+    measured = diagnostics_of(simulator, production, summary, steps)
+    diagnostics = {**design.diagnostics, **measured, "interval": vars(uncertainty)}
+    return Findings(
+        estimate, error, uncertainty, doubts, resolved_method(simulator, design, tally), diagnostics
+    )
+
+
+def _independent_trials(design: Design, tally: Tally) -> float:
+    """How many independent chances the model's own law had of showing the event."""
+    sampler, counts = design.sampler, tally.counts
+    if not sampler.proposal.is_own_law or design.doubts or counts.cuts:
+        return 0.0
+    if not counts.walk_steps:
+        return counts.roots
+    stretches = (counts.walk_steps - counts.burn_in_steps) / (2 * design.bulk.memory)
+    trials = min(stretches, counts.roots) if counts.roots else stretches
+    # That takes the model to forget as fast in the event as elsewhere, which an explorer may have disproved.
+    return 0.0 if any(each.whole.value * trials > 1 for each in design.evidence) else trials
+
+
+def _never_reached(simulator: Simulator, design: Design, trials: float) -> Doubt:
+    if not trials:
+        bound = "No bound below 1 can be defended from these paths."
+    elif simulator.functional.is_cyclic:
+        bound = (
+            f"The upper bound takes the run as {trials:,.0f} independent looks at the model, which assumes that it"
+            f" forgets its past within {2 * design.bulk.memory:,} steps, in the event as elsewhere."
+        )
+    else:
+        bound = f"The upper bound is that for no success in {trials:,.0f} independent paths, and assumes nothing more."
+    climbed = ""
+    if design.pilot and len(design.pilot.values) > 1:
+        climbed = (
+            f" Splitting got as far as an importance of {design.pilot.knots[-1]:.6g}, with a probability near"
+            f" 1e{-design.pilot.values[-1] / math.log(10):.0f}."
+        )
+    equality = ""
+    if any(is_operation(node, "eq") for node in walk([simulator.functional.target])):
+        equality = (
+            " A quantity that is not a whole number hardly ever equals a value exactly: use >= or <= for ==."
+        )
+    return Doubt(
+        "event_never_reached",
+        f"No replica reached the event.{climbed} {bound} Check that the model can reach it.{equality} If it can be"
+        " reached, allow more steps or time, or give a method.importance that rises in small steps toward it.",
+    )
