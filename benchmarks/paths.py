@@ -4,9 +4,9 @@ from rms_engine.estimators.task import plain_walk
 from rms_engine.native.program import Tunable
 from rms_engine.native.randomness import Randomness
 from rms_engine.spec import parse_job
-from rms_engine.walkers.course import Course
 from rms_engine.walkers.forest import NO_LIMIT, Forest
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
 STRIDE = 16
@@ -14,7 +14,7 @@ STRIDE = 16
 
 def compile_paths(job, steps=STRIDE):
     simulator = Simulator(parse_job({**job, "seed": 1}))
-    return plain_walk(simulator, Course(stride=STRIDE), steps, note=Tunable(0))
+    return plain_walk(simulator, Sampler(stride=STRIDE), steps, note=Tunable(0))
 
 
 def stepper(job, steps):

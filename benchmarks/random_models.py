@@ -4,14 +4,15 @@ import json
 import math
 import os
 import statistics
+import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from itertools import count, islice
 from multiprocessing import get_context
 
-import rms_engine
 from benchmarks.harness import core_seconds, options, print_table
 from rms_engine import plan
+from rms_engine.spec import parse_job
 from tests.random_models import FAMILIES, family_of, random_problem
 
 NOTABLE_MISS, GROSS_MISS = 3.5, 5
@@ -71,9 +72,22 @@ def job_of(problem, seed, seconds):
     return {"name": f"{problem.family} {seed}", **problem.job(0.05, seed, stop={"max_seconds": seconds})}
 
 
-def result_of(job):
+def estimate(job):
+    """On a clock of core-seconds, so that the machine's other work changes no verdict."""
+    began, turn = time.process_time(), plan.start(job)
+    while turn.chunks:
+        outcomes = [
+            plan.run_chunk(job, chunk) if time.process_time() - began < job.stop.max_seconds else None
+            for chunk in turn.chunks
+        ]
+        arguments = job, turn.state, outcomes, time.process_time() - began
+        turn = plan.conclude(*arguments, "max_seconds") if None in outcomes else plan.advance(*arguments)
+    return turn.result
+
+
+def result_of(document):
     try:
-        return rms_engine.estimate(job, workers=1).to_dict()
+        return estimate(parse_job(document))
     except Exception as error:  # a crash is a finding too, and must not cost the other models' results
         warnings = [{"code": getattr(error, "code", repr(error))}]
         return {"estimate": 0.0, "relative_error": None, "verdict": "failed", "warnings": warnings}
@@ -113,7 +127,7 @@ def main():
         first={"type": int, "default": 0, "metavar": "SEED"},
         only={"choices": sorted(FAMILIES), "metavar": "FAMILY", "help": "skip the seeds of other families"},
         workers={"type": int, "default": os.cpu_count()},
-        seconds={"type": float, "default": 20, "help": "each job's max_seconds"},
+        seconds={"type": float, "default": 20, "help": "each job's max_seconds, in core-seconds"},
         show={"type": int, "metavar": "SEED", "help": "print this job and its truth, and run nothing"},
     )
     if asked.show is not None:
