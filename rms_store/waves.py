@@ -60,6 +60,7 @@ _RUN_AND_STATE = (
     .outerjoin(plan_states, plan_states.c.job_number == runs.c.job_number)
     .where(runs.c.job_number == _JOB)
 )
+_WAVE = select(runs.c.wave).where(runs.c.job_number == _JOB)
 _OUTCOMES = (
     select(chunks.c.outcome, chunks.c.error).where(chunks.c.job_number == _JOB).order_by(chunks.c.position)
 )
@@ -99,14 +100,15 @@ def record_outcome(
 
 
 def read_wave(database: Database, number: int) -> Wave | None:
-    """None if the job has ended. The wave can change meanwhile; then what is made of it will be refused."""
+    """None if the job has ended. The wave can change afterwards; then what is made of it will be refused."""
+    job = {"job": number}
     with database.reading() as connection:
-        row = connection.execute(_RUN_AND_STATE, {"job": number}).first()
-        done = connection.execute(_OUTCOMES, {"job": number}).all()
-    if row is None:
-        return None
-    error = next((chunk.error for chunk in done if chunk.error), None)
-    return Wave(Run(*row[:-1]), row.state, [chunk.outcome for chunk in done], error)
+        while row := connection.execute(_RUN_AND_STATE, job).first():
+            done = connection.execute(_OUTCOMES, job).all()
+            if connection.scalar(_WAVE, job) == row.wave:  # or these outcomes are not those of that state
+                error = next((chunk.error for chunk in done if chunk.error), None)
+                return Wave(Run(*row[:-1]), row.state, [chunk.outcome for chunk in done], error)
+    return None
 
 
 def record_turn(database: Database, lease: Lease, turn: Turn, engine_version: str, seconds: float) -> bool:

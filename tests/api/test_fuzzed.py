@@ -55,7 +55,7 @@ def test_no_request_gives_a_500_a_hang_or_an_answer_that_the_document_does_not_d
             command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=500
         )
         assert ran.returncode == 0, ran.stdout + ran.stderr
-        assert not cluster.logged("a request failed")
-        assert not cluster.logged("the engine failed")
+        for message in ("a request failed", "the engine failed"):
+            assert not cluster.logged(message), json.dumps(cluster.logged(message), indent=1)
         counted = httpx.get(f"{cluster.url}/metrics", trust_env=False).text
         assert 'route="/v1/jobs/{job_id}/events",status="200"' in counted, "no request reached a real job"

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from sqlalchemy import event
 
 from rms_store.recovery import STRIKES_TO_FAIL, release_task, restart_stranded_jobs
 from rms_store.scheduling import claim_task, slots_to_wake
@@ -48,6 +49,22 @@ def test_outcomes_come_back_in_chunk_order_and_the_last_advances(database):
     assert [receipt.advance is not None for receipt in receipts] == [False, False, True]
     assert claim_task(database, new_slot()) is None
     assert read_wave(database, job.number).outcomes == [b"CHUNK 0", b"CHUNK 1", b"CHUNK 2"]
+
+
+@pytest.mark.parametrize("turn, outcomes", [(wave_of(2), [None, None]), (LAST_TURN, None)])
+def test_a_wave_that_changes_while_it_is_read_is_never_given_in_halves(database, turn, outcomes):
+    job = begun(database, 1)
+    pending = [record_outcome(database, claims(database, 1)[0], b"first", 0.1).advance]
+
+    @event.listens_for(database.engine, "before_cursor_execute")
+    def advance_meanwhile(_connection, _cursor, statement, *_):
+        if pending and statement.startswith("SELECT chunks.outcome"):
+            assert record_turn(database, pending.pop(), turn, VERSION, 0)
+
+    wave = read_wave(database, job.number)
+    assert not pending
+    assert (wave and wave.outcomes) == outcomes
+    assert wave is None or wave.run.wave_size == len(outcomes)
 
 
 def test_a_repeated_report_changes_nothing(database):
