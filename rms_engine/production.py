@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 
 from rms_engine.adaptation.design import Design
-from rms_engine.adaptation.pilot import SMALLEST_PROBABILITY
 from rms_engine.checks.examination import examine
 from rms_engine.checks.run import Run
 from rms_engine.codec import stored
 from rms_engine.estimators.allocation import Costs
+from rms_engine.estimators.interval import SMALLEST_PROBABILITY
 from rms_engine.estimators.order import Order
 from rms_engine.estimators.replicas import replicas_task
 from rms_engine.estimators.sizing import Sizer
@@ -27,6 +27,7 @@ from rms_engine.walkers.simulator import Simulator
 _FIRST_WAVE_CHUNKS = 2
 _VIEWER_SHARE = 0.1
 _GROWTH = 5
+_FEWEST_REPLICAS = 2
 _MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed
 
 
@@ -92,6 +93,13 @@ class Production:
         job = simulator.job
         if self.ran_out:
             return "max_steps"
+        if self.design.impossible and not (self.tally and self.tally.counts.hits):
+            work = self.design.most_work
+            return (
+                "replicas"
+                if self.tally
+                else self._wave(simulator, work, _FEWEST_REPLICAS, steps_left, stream)
+            )
         if job.method.replicas:
             lacking = job.method.replicas + self.replicas_before - self.replicas
             work = 1.3 * self.design.costs.work / job.stop.relative_error**2 * lacking / job.method.replicas
@@ -112,7 +120,15 @@ class Production:
         affordable = (0.85 if self.tally or replicas else 0.3) * steps_left * costs.work / costs.steps
         if self.tally and affordable < min(0.03 * self.work, work):
             return "max_steps"
-        sizer = Sizer(simulator, self.design.sampler, costs, self.design.burn_in, self.design.bulk.memory)
+        bulk = self.design.bulk
+        sizer = Sizer(
+            simulator,
+            self.design.sampler,
+            costs,
+            self.design.burn_in,
+            bulk.memory,
+            bulk.stay_steps * bulk.step_work,
+        )
         orders = sizer.orders(min(work, affordable), replicas, affordable * costs.steps / costs.work)
         if not orders:
             return "max_steps"

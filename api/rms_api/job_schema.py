@@ -119,6 +119,7 @@ COMPONENTS: dict[str, Schema] = {
                 **_CYCLES,
             },
         ),
+        _record({"type": _word("subset_simulation")}, {"replicas": _EFFORT["replicas"]}),
         _record({"type": _word("monte_carlo")}, _EFFORT),
     ),
     "Stop": _record(

@@ -28,6 +28,12 @@ class Cost(BaseModel):
     wall_seconds: float = Field(description="Running time: time in the queue is left out.")
 
 
+class Way(BaseModel):
+    way: str = Field(description="A part of the event, or what stands out on the paths that come this way.")
+    share: float = Field(description="Of the probability.")
+    standard_error: float | None = Field(description="Of the share.")
+
+
 class Result(BaseModel):
     estimate: float
     relative_error: float | None = Field(description="Standard error over estimate.")
@@ -35,6 +41,8 @@ class Result(BaseModel):
     confidence: float
     verdict: Literal["trusted", "doubtful", "bound_only"]
     warnings: list[Notice]
+    explanation: str | None = Field(None, description="Which way in was found, and which sampler won.")
+    ways: list[Way] = Field([], description="Where there are several ways in: each, the largest first.")
     stopped_by: Literal["relative_error", "max_steps", "max_seconds", "replicas", "cancelled"]
     cost: Cost
     method: Object = Field(description="Every automatic choice, resolved.")

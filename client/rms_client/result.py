@@ -42,6 +42,7 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
         (f"{100 * result['confidence']:.10g}% interval", " to ".join(ends)),
         ("verdict", result["verdict"]),
         *(("warning", f"{warning['message']} ({warning['code']})") for warning in result["warnings"]),
+        *([("found", result["explanation"])] if result.get("explanation") else []),
         ("stopped by", result["stopped_by"]),
         ("cost", f"{cost['steps']:,} steps in {cost['wall_seconds']:.1f} s"),
         ("seed", str(result["seed"])),

@@ -42,12 +42,14 @@ class Bulk:
     home: Floats | None = None
     longest_stay: float = math.inf
     path_steps: float = 1.0
+    stay_steps: float = 0.0  # in another basin, if scattered starts found one and came back from it
     event_fraction: float = 0.0
     tail_threshold: float = 0.0
     tail_step: float | None = None
     steps_per_path: int = 0
     step_work: float = 1.0
     oscillates: bool = False  # from one step to the next
+    hides_slow_mode: bool = False  # the event's margins forget most of their past long before the model does
     absorbed: bool = False
     restless: str | None = None
     scattered_starts: int = 0
@@ -98,7 +100,7 @@ def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
     late = states[len(states) // 2 :]
     return Bulk(
         pool=late[lab.rng.choice(len(late), _POOL, replace=False)],
-        distance=Distance.from_margins(values[:, 1:]),
+        distance=Distance.from_margins(simulator, values[:, 1:]),
         memory=min(memory, SAMPLES // _MEMORIES_IN_A_RUN) * spacing,
         range=seen,
         home=np.where([_is_whole(column) for column in states.T], usual, seen),
@@ -106,6 +108,7 @@ def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
         event_fraction=float(values[:, 0].mean()),
         step_work=forest.count(driver.WORK) / forest.count(driver.STEPS),
         oscillates=spacing == 1 and _oscillates(states[:, simulator.relevant]),
+        hides_slow_mode=len(simulator.relevant) > 1 and _forgets_sooner(values[:, 1:], memory),
         absorbed=forest.count(driver.ABSORPTIONS) > 0,
         restless=restless,
     ).with_tail(simulator, entries)
@@ -122,6 +125,16 @@ def _is_whole(values: Floats) -> bool:
 def _oscillates(states: Floats) -> bool:
     paths = (states - states.mean(axis=0)).reshape(SAMPLES, -1, states.shape[1])
     return bool(((paths[1:] * paths[:-1]).sum(axis=(0, 1)) < -0.2 * np.square(paths).sum(axis=(0, 1))).any())
+
+
+def _forgets_sooner(margins: Floats, memory: int) -> bool:
+    """Cycles on such a margin are too short to renew the state, and a way in may hide in their rare origins."""
+    paths, lag = (margins - margins.mean(axis=0)).reshape(SAMPLES, -1, margins.shape[1]), max(1, memory // 8)
+    covariances, variances = (
+        (paths[lag:] * paths[:-lag]).mean(axis=(0, 1)),
+        np.square(paths).mean(axis=(0, 1)),
+    )
+    return memory > 4 and bool((covariances < 0.75 * SETTINGS.forgotten ** (lag / memory) * variances).any())
 
 
 def _memory(simulator: Simulator, states: Floats, margins: Floats) -> tuple[int, str | None]:

@@ -12,9 +12,10 @@ import numpy as np
 
 from rms_engine.adaptation.bulk import Bulk
 from rms_engine.adaptation.pace import Pace
-from rms_engine.adaptation.pilot import SMALLEST_PROBABILITY, Obstacle, Pilot
+from rms_engine.adaptation.pilot import Obstacle, Pilot
 from rms_engine.arrays import Floats, resample
 from rms_engine.codec import stored
+from rms_engine.estimators.interval import SMALLEST_PROBABILITY
 from rms_engine.estimators.rms import ChooseRecurrenceSet
 from rms_engine.estimators.task import Simulation
 from rms_engine.expressions.calculus import at_least, where
@@ -133,7 +134,7 @@ class Climb(Simulation):
         )
         if steps < 3 * pilot.sampler.stride:  # the way up is too quick for so few looks
             pilot = replace(pilot, sampler=pilot.sampler.but(stride=max(1, pilot.sampler.stride // 2)))
-        entrances = lab.rng.permutation(entrances)[: 4 * SETTINGS.pilot_trials]
+        entrances = lab.rng.permutation(entrances)[: 4 * max(SETTINGS.pilot_trials, self.least_trials)]
         passed_through = [*pilot.passed_through, entrances[:16]]
         pilot = replace(
             pilot, passed_through=passed_through[::2] if len(passed_through) > 32 else passed_through

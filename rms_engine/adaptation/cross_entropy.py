@@ -45,7 +45,7 @@ class CrossEntropy(Task):
         context = Context(rows.SpareRows(variables), deadline=simulator.deadline, tilt=tilt)
         log_likelihood = simulator.dynamics.log_likelihood(outcome, context)
         kernel = Kernel([simulator.bind({Row(len(walkers) - 1): log_likelihood})])
-        weights = self.samples.scores * self.samples.counts
+        weights = self.samples.scores / self.samples.scores.max() * self.samples.counts
         weights /= weights.sum()
 
         def loss(values: Floats) -> float:

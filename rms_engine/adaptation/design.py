@@ -14,6 +14,7 @@ from rms_engine.adaptation.ledger import Ledger, Script
 from rms_engine.adaptation.levels import by_levels
 from rms_engine.adaptation.pilot import Obstacle, Pilot
 from rms_engine.adaptation.standings import Standings
+from rms_engine.adaptation.subset_search import FindSubsets
 from rms_engine.adaptation.trials import CROSSING_VARIANCE, ShortRun, Trial, corrected, try_one, viewer_task
 from rms_engine.codec import stored
 from rms_engine.doubt import Doubt
@@ -22,6 +23,7 @@ from rms_engine.estimators.task import Task
 from rms_engine.models.proposal import Proposal
 from rms_engine.settings import SETTINGS
 from rms_engine.spec.job import ChainModel
+from rms_engine.walkers.draws import draws_in_a_path
 from rms_engine.walkers.sampler import Sampler
 
 _PLAIN_STRIDE = 16
@@ -32,7 +34,7 @@ _UNSPLIT_PATIENCE = 3  # times a pilot's first guess, since no pilot will correc
 @stored
 @dataclass(frozen=True)
 class Design:
-    """All that production needs. `name` is the winner's, and `obstacle` says why there was none.
+    """All that production needs. `name` is the winner's, and `obstacle` or `impossible` says why there was none.
 
     Production does between `least_work` and `most_work`, past which more of the same would not make the answer more
     believable. `viewer` is the task that gathers paths and origins to look at.
@@ -45,6 +47,7 @@ class Design:
     name: str | None = None
     viewer: Task | None = None
     obstacle: Obstacle | None = None
+    impossible: str | None = None
     burn_in: int = 0
     least_work: float = 0.0
     most_work: float = math.inf
@@ -58,6 +61,8 @@ def design(ledger: Ledger) -> Script[Design]:
     runners, method = Field(ledger), ledger.job.method
     standings = yield from runners.race()
     winner = standings.leader
+    if ledger.impossible:
+        return (yield from _confirming(ledger, runners.bulk or Bulk.unseen(ledger.simulator)))
     if method.kind == "splitting" and winner:
         chosen = replace(_splitting(ledger, winner.trial), name=winner.name)
     else:
@@ -71,7 +76,7 @@ def design(ledger: Ledger) -> Script[Design]:
         ledger.diagnostics["pilot"] = pilot.diagnostic(chosen.sampler)
     return replace(
         chosen,
-        sampler=chosen.sampler.but(tail_step=bulk.tail_step),
+        sampler=chosen.sampler.but(tail_step=bulk.tail_step, tells_ways=True),
         pilot=pilot and replace(pilot, sampler=Sampler(), passed_through=[]),
         burn_in=SETTINGS.burn_in_memories * bulk.memory if method.burn_in is None else method.burn_in,
         least_work=SETTINGS.least_production * ledger.work,
@@ -79,6 +84,17 @@ def design(ledger: Ledger) -> Script[Design]:
         rough=ledger.rough,
         evidence=standings.evidence,
         doubts=doubts,
+        diagnostics=ledger.diagnostics,
+    )
+
+
+def _confirming(ledger: Ledger, bulk: Bulk) -> Script[Design]:
+    """A few plain paths after a proof, so that a fault which they would meet still fails the job."""
+    plain = yield from _plain(ledger, bulk)
+    return replace(
+        plain,
+        impossible=ledger.impossible,
+        most_work=SETTINGS.least_trial_work,
         diagnostics=ledger.diagnostics,
     )
 
@@ -92,10 +108,12 @@ def _splitting(ledger: Ledger, winner: Trial) -> Design:
 
 
 def _unsplit_method(ledger: Ledger, bulk: Bulk, standings: Standings) -> Script[Design]:
-    """Plain or tilted paths. Plain ones also stand in where no sampler has reached the event."""
+    """Plain or tilted paths, or subsets of them. Plain ones also stand in where no sampler has reached the event."""
     method, simulator, guide = ledger.job.method, ledger.simulator, standings.leader
     if method.kind == "monte_carlo" or bulk.absorbed:
         return (yield from _plain(ledger, bulk))
+    if method.kind == "subset_simulation":
+        return (yield from _subsets(ledger, bulk))
     proposal, pilot = Proposal(tilted=True), Pilot(Sampler())
     if method.kind == "splitting" or method.parameters == "auto":
         parameters = guide and (yield from _cross_entropy(ledger, guide.trial))
@@ -111,6 +129,21 @@ def _unsplit_method(ledger: Ledger, bulk: Bulk, standings: Standings) -> Script[
         if pilot.obstacle:
             return (yield from _plain(ledger, bulk, pilot))
     return (yield from _measured(ledger, bulk, pilot, pilot.sampler.plain().but(proposal=proposal, stride=1)))
+
+
+def _subsets(ledger: Ledger, bulk: Bulk) -> Script[Design]:
+    """An adaptive run places the levels, and stays out of the estimate."""
+    steps = int(ledger.simulator.deadline or 0)
+    sampler = Sampler(Proposal(given_steps=steps), bulk.distance, stride=steps)
+    reached = draws_in_a_path(ledger.simulator) and (
+        yield from ledger.run_one("pilot", FindSubsets(sampler=sampler))
+    )
+    if not reached:
+        return (yield from _plain(ledger, bulk, Pilot(Sampler(), obstacle="stalled")))
+    # Each level runs about one path for each root. As in (4.1) of the RMS paper, with chains worth a third of that.
+    paths, lengths = 1 + len(reached.subsets.levels), reached.subsets.lengths
+    trees = Stage(paths * steps, paths * reached.path_work, float(3 * (lengths - 1).sum() + 1))
+    return Design(sampler.but(scheme=reached.subsets), Costs(Stage(), trees), bulk)
 
 
 def _plain(ledger: Ledger, bulk: Bulk, failed: Pilot | None = None) -> Script[Design]:

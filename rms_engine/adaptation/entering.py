@@ -11,14 +11,15 @@ from rms_engine.adaptation.bulk import Bulk
 from rms_engine.adaptation.climb import Climb, FindCycles, leaping
 from rms_engine.adaptation.ledger import Script
 from rms_engine.adaptation.pilot import Pilot
-from rms_engine.adaptation.race import Race, Role
+from rms_engine.adaptation.race import Casting, Race
 from rms_engine.adaptation.routes import Route
 from rms_engine.adaptation.standings import Entry
 from rms_engine.adaptation.trials import ShortRun, Trial, corrected, try_out
 from rms_engine.arrays import Floats
 from rms_engine.estimators.task import Task
+from rms_engine.expressions.outline import parts_of
 from rms_engine.importance.function import Scored
-from rms_engine.importance.ways import OnePart, Way, Ways, parts_of
+from rms_engine.importance.ways import OnePart, Way, Ways
 from rms_engine.models.proposal import Proposal
 from rms_engine.schemes.ramp import Ramp
 from rms_engine.schemes.window import STEERED_FLOOR, Window
@@ -28,6 +29,7 @@ from rms_engine.walkers.sampler import Importance, Sampler
 from rms_engine.walkers.simulator import Simulator
 
 _MOST_BANDS = 60
+_ORDINARY_CYCLE, _LONGEST_STAY = 30, 100  # in memories, and in median stays
 _MOST_STEERED_TRANSITIONS = 12  # steering works out V once for each
 _BELIEVED_DEPTH = 5.0  # how far below a root's value a learned importance is still believed
 _NEGLIGIBLE_PART = 9.0  # e-folds rarer than the event
@@ -55,6 +57,7 @@ class Entrant:
     method: Method
     may_win: bool
     leaps: float
+    effort: int = 1  # times a pilot's usual trials
 
     @property
     def simulator(self) -> Simulator:
@@ -66,10 +69,12 @@ class Entrant:
 
     @property
     def teacher(self) -> Entry | None:
-        """The best entry, if more can be built on it."""
-        return self.best if self.best and self.best.is_piloted else None
+        """The best entry that more can be built on, unless one leads that needs none of that."""
+        if not (self.best and (self.best.is_piloted or self.best.is_blind)):
+            return None
+        return self.race.standings.best_piloted(self.may_win)
 
-    def start(self, name: str, script: Script[Any], role: Role) -> None:
+    def start(self, name: str, script: Script[Any], role: Casting) -> None:
         self.race.start(name, script, role, self.may_win)
 
     def like(self, entry: Entry) -> "Entrant":
@@ -113,7 +118,7 @@ class Entrant:
     def enter_by_parts(self, importance: Scored) -> Script[list[Entry]]:
         """Each part of an `or` gets a pilot of its own. If one gets stuck, the whole event's stands in for it."""
         ledger = self.race.ledger
-        parts = [OnePart(importance, part) for part in range(len(parts_of(self.simulator)))]
+        parts = [OnePart(importance, part) for part in range(len(parts_of(self.simulator.outline)))]
         if not parts or self.method.importance != "auto":
             return (yield from self.enter(importance))
         whole: Pilot = yield from ledger.run_one("pilot", self._climb(importance))
@@ -167,7 +172,9 @@ class Entrant:
         trials = SETTINGS.scout_trials if self.race.ledger.is_short_of_steps else SETTINGS.pilot_trials
         pilot, start = Pilot(self.unsplit(importance)), self.simulator.entries(self.bulk.pool[:1])
         return self.from_roots(
-            Climb(pilot=pilot, entrances=start, paces=paces, least_trials=trials, deepest=deepest)
+            Climb(
+                pilot=pilot, entrances=start, paces=paces, least_trials=trials * self.effort, deepest=deepest
+            )
         )
 
     def _note_failure(self, importance: Importance, pilot: Pilot, steps: int) -> None:
@@ -192,11 +199,16 @@ class Entrant:
             scores_in_event=is_cyclic,
             spares_leaps=self.leaps > 0,
         )
-        plain = pilot.sampler.but(scheme=window)
+        plain = pilot.sampler
+        if stay := self.bulk.stay_steps:
+            young = min(stay, _ORDINARY_CYCLE * self.bulk.memory)
+            window = replace(window, thinning=(young, min(stay, 5 * math.sqrt(young * stay))))
+            plain = plain.but(patience=plain.patience + _LONGEST_STAY * stay).proposing(leaps_fade=True)
+        plain = plain.but(scheme=window)
         if not self._may_steer(pilot):
             return [plain]
         steered = plain.proposing(steered=True).but(scheme=replace(window, floor=STEERED_FLOOR))
-        return [steered] if self.race.ledger.is_short_of_steps else [plain, steered]
+        return [steered] if self.race.ledger.is_short_of_steps or stay else [plain, steered]
 
     def _bands(self, ramp: Ramp) -> Floats:
         if isinstance(self.method.levels, tuple):

@@ -3,7 +3,17 @@
 from rms_engine.adaptation import referee
 from rms_engine.adaptation.bulk import Bulk
 from rms_engine.adaptation.entering import Entrant
-from rms_engine.adaptation.explorers import coordinates, draws, forecast, graph, leaps, linear, regression
+from rms_engine.adaptation.explorers import (
+    coordinates,
+    draws,
+    forecast,
+    graph,
+    graph_parts,
+    leaps,
+    linear,
+    proof,
+    regression,
+)
 from rms_engine.adaptation.ledger import Ledger, Script
 from rms_engine.adaptation.race import Race
 from rms_engine.adaptation.settling import settle
@@ -26,6 +36,7 @@ class Field:
         race = self._race
         race.start("warm-up", self._prepare(), "prepares")
         graph.join(self._unbound(Bulk.unseen(self._ledger.simulator)))
+        race.start("proof", proof.prove_impossible(race), "judges")
         race.start("referee", referee.prolong_trials(race), "referees")
         yield from race.run(self._report)
         return race.standings
@@ -48,7 +59,7 @@ class Field:
         leaps.join(bound if bound and bound.leaps else unbound)
         draws.join(unbound)
         linear.join(unbound)
-        graph.join_by_parts(unbound)
+        graph_parts.join(unbound)
         learner.start("routes", referee.hold_to_routes(self._race, learner), "judges")
 
     def _unbound(self, bulk: Bulk) -> Entrant:

@@ -40,13 +40,17 @@ Script = Generator[Wave | None, list[Outcome], Found]
 
 @dataclass
 class Ledger:
-    """What adaptation has spent and found. `rough` is its best estimate, for a job that ends before any replica."""
+    """What adaptation has spent and found. `rough` is its best estimate, for a job that ends before any replica.
+
+    If the event has been proved `impossible`, that says why.
+    """
 
     simulator: Simulator
     steps: int = 0
     work: float = 0.0
     seconds: float = 0.0
     rough: tuple[float, float] | None = None
+    impossible: str | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
 

@@ -9,7 +9,6 @@ from rms_engine.codec import stored
 from rms_engine.schemes.ramp import Ramp
 from rms_engine.walkers.sampler import Sampler
 
-SMALLEST_PROBABILITY = 1e-300
 _STEEP = 0.03
 
 Obstacle = Literal["no_cycles", "stalled", "too_rare", "out_of_steps"]

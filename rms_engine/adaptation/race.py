@@ -24,6 +24,8 @@ from rms_engine.settings import SETTINGS
 from rms_engine.walkers.lab import CHUNK_WORK
 
 Role = Literal["referees", "judges", "prepares", "searches", "speeds"]
+Casting = Role | Callable[[], Role]
+"""A role may change with the standings."""
 
 _STAGES = ("warm_up", "pilot", "learning")
 _LEAST_TURN = 2e6  # of work for one task, so that a wave of many gets somewhere
@@ -41,13 +43,17 @@ class Runner:
 
     name: str
     script: Script[Any]
-    role: Role
+    role_now: Callable[[], Role]
     may_win: bool
     steps: int = 0
     work: float = 0.0
     wave: Wave | None = None
     outcomes: list[Outcome] = field(default_factory=list)
     has_begun: bool = False
+
+    @property
+    def role(self) -> Role:
+        return self.role_now()
 
     @property
     def explores(self) -> bool:
@@ -86,15 +92,24 @@ class Race:
         return [runner.work for runner in self._going() if runner.explores]
 
     @property
+    def has_had_a_heat(self) -> bool:
+        return self.budget > SETTINGS.first_budget or not self.explorers_at_work
+
+    @property
     def dropped_out(self) -> list[str]:
         return [each.name for each in self._runners if each.wave and each.may_win and each.explores]
 
-    def start(self, name: str, script: Script[Any], role: Role, may_win: bool = True) -> None:
-        self._runners.append(Runner(name, script, role, may_win))
+    def start(self, name: str, script: Script[Any], role: Casting, may_win: bool = True) -> None:
+        self._runners.append(Runner(name, script, role if callable(role) else lambda: role, may_win))
 
     def until(self, condition: Callable[[], object]) -> Script[None]:
         while not condition():
             yield None
+
+    def until_needed(self) -> Script[None]:
+        """For an explorer that is dear to start: until cheaper ones have had their turn, and left much to do."""
+        yield from self.until(lambda: not self.explorers_at_work or self.budget > 2 * SETTINGS.first_budget)
+        yield from self.until(lambda: self.work_left > SETTINGS.search_work)
 
     def run(self, after_wave: Callable[[], None]) -> Script[None]:
         while True:
@@ -107,7 +122,7 @@ class Race:
                 if going and self.ledger.is_late:
                     self.ledger.doubts.append(_CUT_SHORT)
                     return
-            if not going:
+            if not going or self.ledger.impossible:
                 return
             while all(runner.work >= self.budget for runner in going):
                 self.budget *= 2

@@ -13,7 +13,7 @@ from rms_engine.importance.ways import Ways
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.sampler import Importance
 
-_HINT = 1.5  # standard errors, at which a higher estimate is worth following up
+_HINT, _STRONG_HINT = 1.5, 2.0  # standard errors, at which a higher estimate is worth following up
 _GROWTH = 4
 _CLOSE = 2.0  # times the leader's cost
 
@@ -43,7 +43,8 @@ def contenders(race: Race) -> dict[Entry, float]:
     """Those that deserve more work than they have had, and how much."""
     entries = [] if race.ledger.must_answer else race.standings.entries
     # While explorers are at work a better sampler may still come, so the present ones get little.
-    most = max(race.explorers_at_work, default=math.inf) / 3
+    at_work = race.explorers_at_work
+    most = min(max(at_work) / 3, SETTINGS.search_work) if at_work else math.inf
     deserved = {entry: min(_deserved(race, entry), most, SETTINGS.hopeless_work) for entry in entries}
     return {entry: work for entry, work in deserved.items() if 2 * entry.work < work}
 
@@ -53,6 +54,9 @@ def _deserved(race: Race, entry: Entry) -> float:
     leader = standings.leader if entry.is_allowed else standings.witness
     assert leader is not None
     proof = max(SETTINGS.proof_share * work_left, SETTINGS.first_budget)
+    rivals = standings.entries if entry is leader else [entry]
+    if any(_challenges(race, each, leader, _STRONG_HINT) for each in rivals):
+        proof *= _GROWTH
     # More would only keep a long job from its first result.
     comparison = min(SETTINGS.trial_share * work_left, SETTINGS.search_work)
     is_unproven = entry.effective_roots < SETTINGS.proven_roots or entry.is_outdated
@@ -65,7 +69,9 @@ def _deserved(race: Race, entry: Entry) -> float:
         is_check = not entry.is_allowed and entry.error > race.ledger.job.stop.relative_error
         return max(comparison, SETTINGS.search_work / 4 if is_check else 0.0)
     if _challenges(race, entry, leader) and entry.error > leader.error:
-        return max(proof, SETTINGS.search_work / 2)
+        return max(proof, SETTINGS.search_work * (_GROWTH if leader.is_blind else 0.5))
+    if leader.is_blind and entry is standings.best_piloted(entry.is_allowed):  # nothing else could expose it
+        return SETTINGS.search_work if entry.effective_roots < SETTINGS.effective_roots else 0.0
     is_close = entry.cost < _CLOSE * leader.cost * (2 if is_unproven else 1) and not (
         entry.misses or standings.objected[entry]
     )
@@ -74,10 +80,10 @@ def _deserved(race: Race, entry: Entry) -> float:
     return comparison if is_close and entry.is_allowed else 0.0
 
 
-def _challenges(race: Race, entry: Entry, leader: Entry) -> bool:
+def _challenges(race: Race, entry: Entry, leader: Entry, errors: float = _HINT) -> bool:
     """Its estimate is higher, but not yet beyond doubt. Then the vaguer of the two gets more work."""
     standings = race.standings
-    return not standings.objected[leader] and standings.doubts(entry, leader, _HINT)
+    return not standings.objected[leader] and standings.doubts(entry, leader, errors)
 
 
 def hold_to_routes(race: Race, entrant: Entrant) -> Script[None]:

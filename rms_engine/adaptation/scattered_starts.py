@@ -124,6 +124,8 @@ class Cool(Simulation):
             return found  # on their way back, from very far
         found = replace(found, stranded=len(away), example=states[0])
         steps_left = self.steps_left - forest.count(driver.STEPS)
+        if self.waited and is_home.any():  # they are coming back, so the others are worth waiting for
+            steps_left += 4 * self.steps * max(len(away), 8)
         if self.waited and 4 * self.steps * max(len(away), 8) > steps_left:
             return found
         waited = self.waited + self.steps

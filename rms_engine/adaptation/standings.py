@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from rms_engine.adaptation.evidence import Objection, Reading, objections
+from rms_engine.adaptation.evidence import Objection, Reading, credible, objections, objections_by
 from rms_engine.adaptation.pilot import Pilot
 from rms_engine.adaptation.routes import Route
 from rms_engine.adaptation.trials import Trial, needs_correcting
@@ -52,6 +52,11 @@ class Entry:
         return self.trial.pilot.ramp is not None
 
     @property
+    def is_blind(self) -> bool:
+        """It has not looked for ways in that are climbed in many steps."""
+        return not self.is_piloted and not self.trial.sampler.is_steered
+
+    @property
     def error(self) -> float:
         return self.reading.whole.relative_error
 
@@ -59,7 +64,7 @@ class Entry:
     def effective_roots(self) -> float:
         return self.trial.summary.effective_roots
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """Work × variance. A trial with few effective roots has probably not met its largest scores."""
         caution = 1 + SETTINGS.luck / self.effective_roots if self.effective_roots else _NOTHING_SEEN
@@ -91,9 +96,18 @@ class Standings:
         return self._best([entry for entry in self.entries if not entry.is_allowed])
 
     @property
+    def has_seen_event(self) -> bool:
+        return any(entry.effective_roots or entry.is_piloted for entry in self.entries)
+
+    @property
     def is_exhausted(self) -> bool:
         """No way in is left to find."""
         return any(entry.is_exhaustive for entry in self.entries)
+
+    def best_piloted(self, is_allowed: bool) -> Entry | None:
+        return self._best(
+            [each for each in self.entries if each.is_piloted and each.is_allowed == is_allowed]
+        )
 
     def add(self, entry: Entry) -> None:
         self.entries.append(entry)
@@ -106,7 +120,8 @@ class Standings:
         entry.trial = more if entry.is_outdated else entry.trial.joined(more)
         entry.steps += more.tally.counts.walk_steps + more.tally.counts.tree_steps
         entry.work += max(more.tally.counts.work, entry.work / 2)  # trials that are cut short must end too
-        del entry.is_outdated, entry.reading
+        for derived in ("is_outdated", "reading", "cost"):
+            vars(entry).pop(derived, None)
         self._weigh()
 
     def doubts(self, entry: Entry, other: Entry, errors: float) -> bool:
@@ -114,12 +129,14 @@ class Standings:
         return bool(objections(other.reading, [entry.reading], self.tolerance, errors))
 
     def _weigh(self) -> None:
-        evidence = self.evidence
-        self.objected = {entry: objections(entry.reading, evidence, self.tolerance) for entry in self.entries}
+        witnesses = credible(self.evidence, self.tolerance)
+        self.objected = {
+            entry: objections_by(witnesses, entry.reading, self.tolerance) for entry in self.entries
+        }
 
     def _best(self, entries: list[Entry]) -> Entry | None:
         def rank(entry: Entry) -> tuple[bool, float, float]:
-            return entry.misses, max((each.share for each in self.objected[entry]), default=0.0), entry.cost
+            return entry.misses, objected[0].share if (objected := self.objected[entry]) else 0.0, entry.cost
 
         return min(entries, key=rank, default=None)
 

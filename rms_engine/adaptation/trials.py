@@ -66,7 +66,8 @@ class ShortRun:
     def most_steps(self, ledger: Ledger) -> float:
         """Trees that have begun are finished, unless they grow without bound."""
         pilot, width = self.pilot, ledger.simulator.dynamics.width
-        return 4 * self.steps + 8 * width * sum(pilot.stage_steps) + 256 * pilot.steps_per_crossing
+        longest = sum(pilot.stage_steps) + self.bulk.stay_steps
+        return 4 * self.steps + 8 * width * longest + 256 * pilot.steps_per_crossing
 
 
 @dataclass(frozen=True, eq=False)

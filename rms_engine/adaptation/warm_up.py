@@ -46,7 +46,12 @@ class WarmUp(Simulation):
     def harvest(self, lab: Lab, forest: Forest) -> "Bulk | WarmUp":
         steps_per_path = self.steps_per_path + SAMPLES * self.spacing
         bulk = replace(describe(lab, forest, self.spacing), steps_per_path=steps_per_path)
-        bulk = replace(bulk, oscillates=self.latest.oscillates) if self.latest else bulk
+        if earlier := self.latest:
+            # Looks so far apart say only that the memory is shorter than their spacing.
+            is_coarse = earlier.restless is None and bulk.memory == self.spacing
+            bulk = replace(
+                bulk, oscillates=earlier.oscillates, memory=earlier.memory if is_coarse else bulk.memory
+            )
         steps = steps_per_path * self.paths
         is_settled = bulk.restless is None and steps >= self.least_steps
         is_too_long = 2 * steps > max(SETTINGS.most_warm_up_work / bulk.step_work, _ALWAYS_ALLOWED_STEPS)
@@ -76,7 +81,7 @@ class Glance(Simulation):
         steps = max(1, forest.count(driver.STEPS))
         return Bulk(
             lab.simulator.start[None],
-            Distance.from_margins(margins),
+            Distance.from_margins(lab.simulator, margins),
             path_steps=max(1.0, steps / len(forest.roots.origin)),
             step_work=forest.count(driver.WORK) / steps,
         )

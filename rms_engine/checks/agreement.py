@@ -35,11 +35,12 @@ def check(run: Run) -> Doubt | None:
         )
     short_run = f"A short run by another sampler ({witness.source}) gave {witness.whole.value:.2g}"
     short_run += f" ± {witness.whole.relative_error:.0%}"
-    if objection.part == "whole":
+    if objection.part in ("whole", "way"):
+        where = "" if objection.part == "whole" else "and in one part of the event it is "
         return Doubt(
             "other_way_in",
-            f"{short_run}, well above this estimate, which seems to miss a way into the event. {remedy}, or ask about"
-            " each way in by itself.",
+            f"{short_run}, {where}well above this estimate, which seems to miss a way into the event. {remedy}, or ask"
+            " about each way in by itself.",
         )
     return Doubt(
         "time_unaccounted",

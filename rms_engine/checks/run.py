@@ -25,7 +25,7 @@ class Run:
         method = self.job.method
         if method.kind == "importance_sampling":
             return "Use a gentler change of measure, or leave the method out to use splitting."
-        if method.kind == "monte_carlo":
+        if method.kind in ("monte_carlo", "subset_simulation"):
             return "Allow more steps or time, or leave the method out to use splitting."
         if method.importance != "auto":
             return "Leave method.importance out to have one learned, or allow more steps or time."

@@ -7,6 +7,8 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+SMALLEST_PROBABILITY = 1e-300
+
 _MOST_SKEW = 0.5  # beyond it the correction is no longer small, and a check objects
 
 
@@ -15,7 +17,8 @@ class Uncertainty:
     """All that an interval is made from, kept as the diagnostic `interval`.
 
     `independent_trials` gives the bound when the event was never seen, or never missed. An estimate that `is_rough`
-    may be too low by any factor, whatever its error says, and so its interval has no upper end below 1.
+    may be too low by any factor, whatever its error says, and so its interval has no upper end below 1. An event that
+    has been `ruled_out` gets the least bound that any result has.
     """
 
     relative_error: float | None = None
@@ -23,13 +26,14 @@ class Uncertainty:
     skewness: float = 0.0
     independent_trials: float = 0.0
     is_rough: bool = False
+    ruled_out: bool = False
 
 
 def interval(estimate: float, uncertainty: Uncertainty, confidence: float) -> tuple[float, float]:
     error, trials = uncertainty.relative_error, uncertainty.independent_trials
     unseen = -math.expm1(math.log1p(-confidence) / trials) if trials else 1.0
     if not estimate:
-        return 0.0, unseen
+        return 0.0, SMALLEST_PROBABILITY if uncertainty.ruled_out else unseen
     if error is None:
         return 0.0, 1.0
     if error < 1e-12 and estimate > 1 - 1e-9:  # no miss was seen

@@ -67,5 +67,7 @@ class TimeAverage(LongRun):
         tallies, counts = forest.tallies, self.counts(forest)
         score, time = tallies.accounts[:, rows.SCORE], tallies.accounts[:, rows.DIVISOR] / rows.UNIT
         none, steps = np.zeros_like(time), np.full(len(time), counts.walk_steps / len(time))
-        replicas = Replicas(time, none, none, score, none, none, none, steps, tallies.flux, tallies.tail)
+        replicas = Replicas(
+            time, none, none, score, none, none, none, steps, tallies.flux, tallies.tail, tallies.parts
+        )
         return Tally(replicas, counts, largest_of(score), norm(score), 0.0)

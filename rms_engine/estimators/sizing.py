@@ -7,6 +7,7 @@ import numpy as np
 
 from rms_engine.estimators.allocation import Costs
 from rms_engine.estimators.order import KEPT_NUMBERS, MOST_ROOTS, Order
+from rms_engine.estimators.subsets import Subsets
 from rms_engine.native.program import LANES
 from rms_engine.schemes.fixed_effort import FixedEffort
 from rms_engine.settings import SETTINGS
@@ -15,6 +16,7 @@ from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
 _WIDEST_WAVE = 1024
+_STAYS_IN_A_TASK = 100  # long ones, or the last few would leave most lanes empty
 _BURN_INS_PER_PATH = 6
 _FEWEST_CROSSINGS = 16
 _FEWEST_ROOTS = 16
@@ -24,7 +26,7 @@ _FEWEST_STAGED_ROOTS = 100
 def most_roots(simulator: Simulator, sampler: Sampler) -> int:
     """In one task. Some samplers hold a whole walker for each."""
     dynamics = simulator.dynamics
-    if not (sampler.path_law or isinstance(sampler.scheme, FixedEffort)):
+    if not (sampler.path_law or isinstance(sampler.scheme, FixedEffort | Subsets)):
         return MOST_ROOTS
     draws = sampler.proposal.given_steps * dynamics.substeps * len(dynamics.primitives)
     return int(KEPT_NUMBERS / (simulator.state_rows.stop + draws))
@@ -37,6 +39,7 @@ class Sizer:
     costs: Costs
     burn_in: int
     memory: int
+    stay_work: float = 0.0
 
     @property
     def _most_roots(self) -> int:
@@ -45,7 +48,8 @@ class Sizer:
     def orders(self, work: float, replicas: int | None, steps_left: float) -> list[Order]:
         """One for each task. There are none if `steps_left` would not pay for one replica."""
         roots = self.costs.divide(work)[1]
-        tasks = max(work / CHUNK_WORK, roots / self._most_roots, 2 if work > CHUNK_WORK / 50 else 1)
+        task_work = max(CHUNK_WORK, _STAYS_IN_A_TASK * self.stay_work)
+        tasks = max(work / task_work, roots / self._most_roots, 2 if work > CHUNK_WORK / 50 else 1)
         tasks = 1 if tasks == 1 else 2 * math.ceil(tasks / 2)
         if replicas is None:
             work *= min(1.0, _WIDEST_WAVE / tasks)

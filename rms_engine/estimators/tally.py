@@ -20,8 +20,9 @@ class Replicas:
     """A line for each replica. The answer is Σ score / Σ divisor, so lines can be pooled by adding them.
 
     A replica stands for `cycles` cycles, or for as many paths from the start. `score` is that number times the mean
-    score of a root, and `rare`, `flux` and `tail` are scaled likewise. Stage 1 gives the time that those cycles spent
-    `at_home`, and the trees give the time `away`. They also give `at_home_in_trees`, to check the first against.
+    score of a root, and `rare`, `flux`, `tail` and `parts` are scaled likewise. Stage 1 gives the time that those
+    cycles spent `at_home`, and the trees give the time `away`. They also give `at_home_in_trees`, to check
+    the first against.
     """
 
     at_home: Floats
@@ -34,6 +35,7 @@ class Replicas:
     steps: Floats
     flux: Floats
     tail: Floats
+    parts: Floats
 
     def __len__(self) -> int:
         return len(self.score)

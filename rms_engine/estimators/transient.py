@@ -28,7 +28,8 @@ class FromOneState(Trees):
         )
         if law:
             draws = [row.index for row in kernels.advance.spare["draws"]]
-            origins[:, draws], origins[:, rows.LOG_WEIGHT] = law.draw(lab.simulator, len(origins), lab.rng)
+            drawn = law.draw(lab.simulator, len(origins), lab.rng)
+            origins[:, draws], origins[:, rows.LOG_WEIGHT], origins[:, rows.MARK] = drawn
             origins[:, rows.LEAPT] = origins[:, rows.LOG_WEIGHT] < math.log(SETTINGS.rare_branch)
             lab.work += law.work * len(origins)
         return origins, np.full(order.replicas, each)

@@ -105,6 +105,7 @@ class Trees(Task):
             steps=np.full(replicas, (counts.walk_steps + counts.tree_steps) / replicas),
             flux=forest.tallies.flux * cycles_per_root[:, None],
             tail=forest.tallies.tail * cycles_per_root[:, None],
+            parts=forest.tallies.parts * cycles_per_root[:, None],
         )
         return Tally(
             lines,

@@ -98,12 +98,20 @@ def lookup(conditions: Iterable[Node], values: Iterable[Node]) -> Node:
     return found
 
 
-def degree(expression: Node) -> float:
-    """As a polynomial in the variables and the noise, and infinite if it is none."""
+def place_of_largest(values: Iterable[Node]) -> Node:
+    largest, *later = values
+    place: Node = ZERO
+    for index, value in enumerate(later, 1):
+        place, largest = where(value > largest, index, place), at_least(value, largest)
+    return place
+
+
+def degree(expression: Node, *kinds: type[Node]) -> float:
+    """As a polynomial in these kinds of leaf, or else in the variables and the noise, and infinite if it is none."""
     degrees: dict[Node, float] = {}
     for node in walk([expression]):
         if not isinstance(node, Apply):
-            degrees[node] = isinstance(node, Variable | Noise)
+            degrees[node] = isinstance(node, kinds or (Variable, Noise))
             continue
         inner = [degrees[argument] for argument in node.arguments]
         if node.operation in ("add", "sub", "neg") or not any(inner):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 from rms_engine.expressions.calculus import ZERO, absolute, all_of, any_of, at_least, at_most, combine, total
@@ -16,12 +16,13 @@ _OPPOSITE = {"lt": "ge", "le": "gt", "gt": "le", "ge": "lt", "eq": "ne", "ne": "
 
 @dataclass(frozen=True)
 class Comparison:
-    """`quantity` ≥ `threshold`, or >. If `flipped`, both are the negatives of what the user wrote."""
+    """`quantity` ≥ `threshold`, or >. If `flipped`, both are the negatives of what the user wrote: its `source`."""
 
     quantity: Node
     threshold: Node
     strict: bool = False
     flipped: bool = False
+    source: Node | None = None
 
     @property
     def margin(self) -> Node:
@@ -32,6 +33,7 @@ class Comparison:
 class Junction:
     needs_all: bool
     parts: Sequence["Outline"]
+    source: Node | None = None
 
 
 Outline = Comparison | Junction
@@ -71,7 +73,21 @@ def cut_sets(outline: Outline) -> Sequence[Outline]:
     return [Junction(True, parts) for parts in product(*inner)]
 
 
+def conjuncts(outline: Outline) -> Sequence[Outline]:
+    """All that must hold."""
+    if isinstance(outline, Junction) and outline.needs_all:
+        return [each for part in outline.parts for each in conjuncts(part)]
+    return [outline]
+
+
+def parts_of(outline: Outline) -> Sequence[Outline]:
+    """Of an event that is an `or`."""
+    return outline.parts if isinstance(outline, Junction) and not outline.needs_all else []
+
+
 def condition_of(outline: Outline) -> Node:
+    if outline.source:
+        return outline.source
     if isinstance(outline, Comparison):
         return (
             outline.quantity > outline.threshold if outline.strict else outline.quantity >= outline.threshold
@@ -163,10 +179,11 @@ class _Outliner:
     def outline(self, condition: Node, negated: bool, depth: int) -> Outline:
         condition, negated = _without_not(condition, negated)
         operation, arguments = _spread_out(condition, negated)
+        source = ~condition if negated else condition
         if operation not in ("and", "or"):
-            return _COMPARISONS[operation](*arguments)
+            return replace(_COMPARISONS[operation](*arguments), source=source)
         if depth == _DEEPEST or self._room <= 0:
-            return Comparison(~condition if negated else condition, ZERO, strict=True)
+            return Comparison(source, ZERO, strict=True, source=source)
         parts, pending = [], [(argument, negated) for argument in reversed(arguments)]
         while pending:
             part, part_negated = _without_not(*pending.pop())
@@ -176,7 +193,7 @@ class _Outliner:
                 pending += [(argument, part_negated) for argument in reversed(arguments)]
             else:
                 parts.append(self.outline(part, part_negated, depth + 1))
-        return Junction(operation == "and", parts)
+        return Junction(operation == "and", parts, source)
 
 
 def _without_not(condition: Node, negated: bool) -> tuple[Node, bool]:

@@ -28,7 +28,7 @@ from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
-MOST_VARIABLES = 24
+MOST_VARIABLES, MOST_VARIABLES_FOR_ONE = 24, 100  # the second is for a single margin
 _FIRST_PATHS = 16
 _MOST_PATHS, _FEWEST_PATHS = 1000, 200
 _KNOT_RATIO = 1.7
@@ -57,6 +57,9 @@ class DeadlineForecast(Scored):
     def tree(self, simulator: Simulator) -> Node:
         scores = self.scores(simulator)
         return closeness(next(iter(scores[0])) if self.terms.aim else simulator.outline, scores)
+
+    def leads(self, simulator: Simulator) -> str:
+        return self.terms.aim.leads(simulator) if self.terms.aim else super().leads(simulator)
 
     def scores(self, simulator: Simulator) -> Scores:
         left = Tunable(float(self.knots[-1])) - Time()

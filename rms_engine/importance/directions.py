@@ -12,11 +12,13 @@ from rms_engine.codec import stored
 from rms_engine.expressions.calculus import at_least, degree, where
 from rms_engine.expressions.outline import Comparison
 from rms_engine.expressions.tree import Apply, Node, Noise, Variable, is_operation, names_in, walk
+from rms_engine.expressions.writing import written
 from rms_engine.native.program import Tunable
 from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
 
 _MOST_QUANTITIES = 8
+_LONGEST_NAME = 40
 _STEEP = ("exp", "pow", "abs", "sign", "floor", "ceil", "tanh", "tan")
 _SWITCHES = ("lt", "le", "gt", "ge", "min", "max")
 
@@ -31,6 +33,9 @@ class Direction(Importance):
     def tree(self, simulator: Simulator) -> Node:
         return _quantities(simulator)[self.quantity] * self.sign
 
+    def leads(self, simulator: Simulator) -> str:
+        return f"{'high' if self.sign > 0 else 'low'} {written(_quantities(simulator)[self.quantity], _LONGEST_NAME)}"
+
 
 @stored
 @dataclass(frozen=True)
@@ -38,12 +43,15 @@ class Aim(Importance):
     """How far in a direction the event begins. As an importance it is that direction, until the event holds."""
 
     name = "direction"
-    direction: Direction
+    direction: Importance
     level: float
 
     def tree(self, simulator: Simulator) -> Node:
         along = self.direction.tree(simulator)
         return where(simulator.functional.target, at_least(along, Tunable(self.level)), along)
+
+    def leads(self, simulator: Simulator) -> str:
+        return self.direction.leads(simulator)
 
     def comparison(self, simulator: Simulator) -> Comparison:
         return Comparison(self.direction.tree(simulator), Tunable(self.level))
@@ -62,6 +70,10 @@ def directions(simulator: Simulator) -> list[Direction]:
     if is_gaussian(simulator) or (_is_event_flat(simulator) and len(simulator.relevant) == 1):
         return []
     return [Direction(index, sign) for index in range(len(_quantities(simulator))) for sign in (1, -1)]
+
+
+def are_all_scouted(simulator: Simulator) -> bool:
+    return len(_quantities(simulator)) < _MOST_QUANTITIES
 
 
 def _quantities(simulator: Simulator) -> list[Node]:

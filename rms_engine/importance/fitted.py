@@ -2,18 +2,23 @@
 
 Each walker in a tree is credited with what its descendants scored. Score per weight has the mean that V should be
 the log of, so a Poisson regression finds V. The regressor is a small net.
+
+The walkers of one tree tell much the same story, so a net on many variables soon learns a few trees by heart. Simpler
+nets are therefore tried too, and judged on trees that they have not seen.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rms_engine.arrays import Floats
+from rms_engine.arrays import Floats, Mask
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Task
 from rms_engine.expressions.calculus import at_least, at_most
 from rms_engine.expressions.tree import Node, Time
 from rms_engine.importance.function import Distance
+from rms_engine.importance.net import Regression
 from rms_engine.importance.regression import Standardised, affine, can_be_regressed
 from rms_engine.native import rows
 from rms_engine.native.program import Tunable
@@ -23,10 +28,20 @@ from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
 
 FIT_WORK = 2e8
-_UNITS = 12
-_ITERATIONS = 250
-_RIDGE = 2e-5
+_ITERATIONS, _TRIAL_ITERATIONS = 250, 80
+_FEW_VARIABLES = 3
 _DOUBT = 0.02  # the share of its old value that a state keeps when the pilot saw nothing come of it
+
+
+class _Shape(NamedTuple):
+    """A net sees so many principal `modes` of the variables. Its `clock` is scaled down to make it smooth in time."""
+
+    modes: int | None
+    ridge: float
+    clock: float
+
+
+_SHAPES = (_Shape(None, 2e-5, 1.0), _Shape(3, 4e-4, 0.5), _Shape(1, 2e-3, 0.3))
 
 
 def _features(simulator: Simulator, distance: Distance) -> list[Node]:
@@ -74,55 +89,50 @@ class Fit(Task):
         expected = np.exp(np.minimum(log_exposure + old_value, 50))
         scores = counts * self.samples.scores
         targets = scores / scores.sum() + _DOUBT * expected / expected.sum()
-        regression = _Regression(standardised.inputs, log_exposure - np.log(expected.sum()), targets)
-        hidden, output, linear = regression.solve(old_value, lab.rng)
+        inputs, variables = standardised.inputs, len(lab.simulator.relevant)
+        shapes = _SHAPES if variables > _FEW_VARIABLES else _SHAPES[:1]
+        axes = [_axes(inputs, targets, variables, shape) for shape in shapes]
+        regressions = [
+            Regression(
+                each.T @ inputs.T, log_exposure - np.log(expected.sum()), targets, old_value, shape.ridge
+            )
+            for each, shape in zip(axes, shapes, strict=True)
+        ]
+        is_held_out = _half_of_the_trees(entries[:, rows.ROOT], scores)
+        best = (
+            int(np.argmin([_cross_validated(lab, each, is_held_out) for each in regressions]))
+            if shapes[1:]
+            else 0
+        )
+        hidden, output, linear = regressions[best].solve(lab.rng, _ITERATIONS)
         lab.work += FIT_WORK
 
-        hidden, linear = standardised.in_own_units(hidden), standardised.in_own_units(linear)
+        hidden, linear = (standardised.in_own_units(lines @ axes[best].T) for lines in (hidden, linear))
         is_finite = np.isfinite(hidden).all() and np.isfinite(linear).all()
         return Fitted(self.distance, hidden, output, linear) if is_finite else None
 
 
-class _Regression:
-    """Minimise Σ exposure × e^f − target × f."""
+def _axes(inputs: Floats, weights: Floats, variables: int, shape: _Shape) -> Floats:
+    """A column for each input of the net. The modes are those of what the distance and the time leave unexplained."""
+    axes, root = np.eye(inputs.shape[1]), np.sqrt(weights)[:, None]
+    axes[variables + 1 : -1] *= shape.clock
+    if shape.modes is None:
+        return axes
+    explained = np.linalg.lstsq(root * inputs[:, variables:], root * inputs[:, :variables])[0]
+    residuals = np.vstack([np.eye(variables), -explained])
+    principal = np.linalg.svd(root * inputs @ residuals, full_matrices=False)[2][: shape.modes]
+    return np.hstack([residuals @ principal.T, axes[:, variables:]])
 
-    def __init__(self, inputs: Floats, log_exposure: Floats, targets: Floats) -> None:
-        self._inputs = np.ascontiguousarray(inputs.T)
-        self._log_exposure = log_exposure
-        self._targets = targets
 
-    def solve(self, old_value: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        from scipy.optimize import minimize  # 25 MB that most workers never need
+def _half_of_the_trees(roots: Floats, scores: Floats) -> Mask:
+    """Every other one, in the order of their scores."""
+    tree = np.unique(roots, return_inverse=True)[1]
+    return np.asarray(np.argsort(np.argsort(np.bincount(tree, scores)))[tree] % 2 == 1)
 
-        width = len(self._inputs)
-        hidden = rng.normal(0, 0.4 / np.sqrt(width - 1), (_UNITS, width))
-        hidden[:, -1] = np.linspace(-0.8, 0.8, _UNITS)
-        # Start from the old V, as nearly as the random units can follow it.
-        basis = np.vstack([self._units(hidden)[0], self._inputs])
-        ridge = np.diag([1e-3] * _UNITS + [1e-9] * width) * len(old_value)
-        start = np.concatenate([hidden.ravel(), np.linalg.solve(basis @ basis.T + ridge, basis @ old_value)])
-        options = {"maxiter": _ITERATIONS, "maxcor": 20, "ftol": 1e-9}
-        return self._split(minimize(self._loss, start, jac=True, method="L-BFGS-B", options=options).x)
 
-    def _split(self, flat: Floats) -> tuple[Floats, Floats, Floats]:
-        hidden, output, linear = np.split(flat, np.cumsum([_UNITS * len(self._inputs), _UNITS]))
-        return hidden.reshape(_UNITS, -1), output, linear
-
-    def _units(self, hidden: Floats) -> tuple[Floats, Floats]:
-        clipped = np.clip(hidden @ self._inputs, -1, 1)
-        square = clipped * clipped
-        return clipped * (3 - square), square
-
-    def _loss(self, flat: Floats) -> tuple[float, Floats]:
-        hidden, output, linear = self._split(flat)
-        units, square = self._units(hidden)
-        log_mean = output @ units + linear @ self._inputs + self._log_exposure
-        # Straight beyond a mean of 1, which is all there is to explain, so that a bold step cannot overflow.
-        slope = np.exp(np.minimum(log_mean, 0))
-        loss = (slope + np.maximum(log_mean, 0)).sum() - self._targets @ log_mean
-        pull = slope - self._targets
-        for_hidden = 3 * output[:, None] * ((1 - square) @ (self._inputs * pull).T)
-        penalised = flat[: -len(linear)]
-        gradient = np.concatenate([for_hidden.ravel(), units @ pull, self._inputs @ pull])
-        gradient[: len(penalised)] += 2 * _RIDGE * penalised
-        return float(loss + _RIDGE * penalised @ penalised), gradient
+def _cross_validated(lab: Lab, regression: Regression, is_held_out: Mask) -> float:
+    halves = regression.on(is_held_out), regression.on(~is_held_out)
+    lab.work += FIT_WORK * _TRIAL_ITERATIONS / _ITERATIONS
+    return sum(
+        unseen.misfit(seen.solve(lab.rng, _TRIAL_ITERATIONS)) for seen, unseen in (halves, halves[::-1])
+    )

@@ -5,6 +5,7 @@ Their ratio is a z-score, and the importance is the highest z-score over the lag
 must first swing away from the event, which no distance does.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation, plain_walk
+from rms_engine.expressions.calculus import where
 from rms_engine.expressions.outline import Scores
 from rms_engine.expressions.tree import Apply, Node, walk
 from rms_engine.importance.function import Scored
 from rms_engine.importance.regression import affine, can_be_regressed
+from rms_engine.native import rows
+from rms_engine.native.program import Tunable
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
@@ -28,6 +32,7 @@ _LOOKS_PER_MEMORY = 40
 _LONGEST_LAG = 120  # in looks
 _LOOKS = 720
 _LEAST_EXPLAINED = 0.005  # a lag at which the state explains less of the variance than this says nothing
+_FINE_ENOUGH = 0.8  # explained after one look, where a single mode has 0.92
 _MOST_TERMS = 1500
 _SUMS = ("add", "sub", "neg")
 
@@ -45,27 +50,40 @@ def features_of(simulator: Simulator) -> list[Node]:
 @stored
 @dataclass(frozen=True)
 class Forecast(Scored):
-    """`coefficients[lag, comparison]` gives a z-score from the features, with the constant last."""
+    """`coefficients[k, comparison]` gives a z-score at `lags[k]` steps from the features, with the constant last."""
 
     name = "forecast"
+    lags: Indices
     coefficients: Floats
 
     def scores(self, simulator: Simulator) -> Scores:
-        features, parts = features_of(simulator), simulator.comparisons
+        features, parts, deadline = features_of(simulator), simulator.comparisons, simulator.deadline
+
+        def z_score(lag: int, line: Floats) -> Node:
+            if deadline is None or lag == self.lags[0] or simulator.dynamics.jumps:
+                return affine(features, line)
+            return where(rows.clock <= Tunable(deadline - lag), affine(features, line), -math.inf)
+
         return [
-            {part: affine(features, line) for part, line in zip(parts, lag, strict=True)}
-            for lag in self.coefficients
+            {part: z_score(lag, line) for part, line in zip(parts, lines, strict=True)}
+            for lag, lines in zip(self.lags, self.coefficients, strict=True)
         ]
 
 
 @stored
 @dataclass(kw_only=True)
 class LearnForecast(Simulation):
-    """Sums the normal equations over runs of plain paths, until it has seen `steps` steps."""
+    """Sums the normal equations over runs of plain paths, until it has seen so many `memories`.
+
+    If much is forgotten even from one look to the next, the model has fast modes too. That forecast is then the
+    `coarser` one, and the lags below it are learned in the same way.
+    """
 
     states: Floats
     memory: int
-    steps: float
+    memories: float
+    seen: float = 0.0
+    coarser: Forecast | None = None
     centre: Floats | None = None
     gram: Floats | float = 0.0
     cross: Floats | float = 0.0
@@ -97,30 +115,41 @@ class LearnForecast(Simulation):
         summed = replace(
             self,
             states=forest.journal[-_LANES:, simulator.state_rows],
-            steps=self.steps - len(values) * self._stride,
+            seen=self.seen + len(values) * self._stride / self.memory,
             centre=centre,
             gram=self.gram + now.T @ now,
             cross=self.cross + now.T @ later,
             squares=self.squares + np.square(later).sum(axis=0),
         )
-        return summed if summed.steps > 0 else summed._solve(len(lags), centre)
+        return summed if summed.seen < self.memories else summed._solve(lags * self._stride, centre)
 
     def _lags(self, terms_per_lag: int) -> Indices:
         """Evenly spaced in the square root: close where forecasts change fast, yet close enough for rotation."""
         longest = min(_LONGEST_LAG, max(2, 3 * self.memory // self._stride))
-        count = int(np.clip(_MOST_TERMS // terms_per_lag, 10, 30))
+        count = int(np.clip(_MOST_TERMS // terms_per_lag, 10, 30)) // (2 if self.coarser else 1)
         return np.unique(np.rint(np.linspace(1, np.sqrt(longest), count) ** 2).astype(np.int64))
 
-    def _solve(self, lags: int, centre: Floats) -> Forecast | None:
+    def _solve(self, lags: Indices, centre: Floats) -> "Forecast | LearnForecast | None":
         assert isinstance(self.gram, np.ndarray) and isinstance(self.cross, np.ndarray)
         scale = np.sqrt(np.diag(self.gram))[:, None] + 1e-300
         fit = np.linalg.lstsq(self.gram / scale / scale.T, self.cross / scale, rcond=1e-10)[0] / scale
         unexplained = np.maximum(self.squares - (fit * self.cross).sum(axis=0), 1e-10 * self.squares)
         if not np.all(unexplained > 0):
-            return None
+            return self.coarser
         feature_centre, margin_centre = np.split(centre, [len(fit) - 1])
-        fit[-1] += np.tile(margin_centre, lags) - feature_centre @ fit[:-1]
+        fit[-1] += np.tile(margin_centre, len(lags)) - feature_centre @ fit[:-1]
         z_scores = fit / np.sqrt(unexplained / self.gram[-1, -1])
-        explained = (1 - unexplained / self.squares).reshape(lags, -1).max(axis=1)
-        telling = 1 + np.flatnonzero(explained > _LEAST_EXPLAINED).max(initial=0)
-        return Forecast(z_scores.T.reshape(lags, len(margin_centre), -1)[:telling])
+        explained = (1 - unexplained / self.squares).reshape(len(lags), -1)
+        telling = 1 + np.flatnonzero(explained.max(axis=1) > _LEAST_EXPLAINED).max(initial=0)
+        forecast = Forecast(lags[:telling], z_scores.T.reshape(len(lags), len(margin_centre), -1)[:telling])
+        if coarser := self.coarser:
+            later = coarser.lags > forecast.lags[-1]
+            forecast = Forecast(
+                np.append(forecast.lags, coarser.lags[later]),
+                np.concatenate([forecast.coefficients, coarser.coefficients[later]]),
+            )
+        if self._stride == 1 or explained[0].min() > _FINE_ENOUGH:
+            return forecast
+        return LearnForecast(
+            states=self.states, memory=self._stride, memories=self.memories, coarser=forecast
+        )

@@ -37,21 +37,28 @@ class UsersImportance(Importance):
 @stored
 @dataclass(frozen=True)
 class Distance(Scored):
-    """For one threshold, the quantity that must pass it. For several, each margin over its usual `gap`."""
+    """For one threshold, the quantity that must pass it. For several, each margin over its usual `gap`.
+
+    On whole numbers a false `x > 0` lacks 1, not 0. Such a margin is lowered by its `step`.
+    """
 
     name = "distance"
     gaps: Floats
+    steps: Floats | float = 0.0
 
     @classmethod
-    def from_margins(cls, margins: Floats) -> "Distance":
+    def from_margins(cls, simulator: Simulator, margins: Floats) -> "Distance":
         """`margins` has a line for each ordinary state, and a column for each comparison of the event."""
         with np.errstate(all="ignore"):
             margins = np.nan_to_num(margins, nan=0.0, posinf=0.0, neginf=0.0)
-            gaps = np.maximum(-np.median(margins, axis=0), 2 * margins.std(axis=0))
-        return cls(np.where((gaps > 0) & np.isfinite(gaps), gaps, 1.0))
+            steps = (margins % 1 == 0).all(axis=0) * np.array(
+                [each.strict for each in simulator.comparisons], float
+            )
+            gaps = np.maximum(steps - np.median(margins, axis=0), 2 * margins.std(axis=0))
+        return cls(np.where((gaps > 0) & np.isfinite(gaps), gaps, 1.0), steps)
 
     def scores(self, simulator: Simulator) -> Scores:
         if isinstance(simulator.outline, Comparison):
             return [{simulator.outline: simulator.outline.quantity}]
-        scaled = zip(simulator.comparisons, self.gaps, strict=True)
-        return [{comparison: comparison.margin * Tunable(1 / gap) for comparison, gap in scaled}]
+        scaled = zip(simulator.comparisons, *np.broadcast_arrays(self.gaps, self.steps), strict=True)
+        return [{each: (each.margin - Tunable(step)) * Tunable(1 / gap) for each, gap, step in scaled}]

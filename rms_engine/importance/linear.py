@@ -1,12 +1,11 @@
 """The law of a linear Gaussian model any number of steps ahead. Its step is x ← Ax + Bξ, with ξ standard normal."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rms_engine.arrays import Floats, Indices
 from rms_engine.expressions.calculus import degree
-from rms_engine.expressions.tree import Time, walk
 from rms_engine.models.proposal import Proposal
 from rms_engine.native.kernel import population
 from rms_engine.walkers.lab import Lab
@@ -18,25 +17,25 @@ _MOST_DRAWS = 64  # in one step
 def is_linear(simulator: Simulator) -> bool:
     """Also in the event, and the same at all times."""
     dynamics = simulator.dynamics
-    causes = [node for _, nodes in dynamics.causes() for node in nodes]
     return (
         dynamics.is_gaussian
         and 0 < dynamics.substeps * len(dynamics.primitives) <= _MOST_DRAWS
         and bool(simulator.relevant)
         and all(degree(margin) <= 1 for margin in simulator.margins)
-        and not any(isinstance(node, Time) for node in walk([*causes, *simulator.margins]))
+        and simulator.is_homogeneous
     )
 
 
 @dataclass(frozen=True)
 class Ahead:
     """The event's margins at each lag: their `means` as lines in the relevant variables, with the constant last,
-    the `effects` of the next step's draws on them, and their `covariances`.
+    the `effects` of the next step's draws on them, and their `covariances`. `scatter` is that of the state far ahead.
     """
 
     means: Floats
     effects: Floats
     covariances: Floats
+    scatter: Floats
 
     @classmethod
     def at(cls, lab: Lab, lags: Indices) -> "Ahead":
@@ -53,14 +52,14 @@ class Ahead:
                 line, covariance = line @ matrix, covariance + line @ spread @ line.T
             effect = line @ noise
             found.append((line @ step, effect, covariance + effect @ effect.T))
-        return cls(*map(np.array, zip(*found, strict=True)))
+        means, effects, covariances = map(np.array, zip(*found, strict=True))
+        return cls(means, effects, covariances, doubled[-1][1])
 
 
 def _step(lab: Lab) -> tuple[Floats, Floats]:
     """A and B, on the relevant variables and a constant 1. They are read off steps from unit states and unit draws."""
-    simulator, job = lab.simulator, lab.simulator.job
-    unending = replace(job.query, kind="steady_state", before=None, horizon=None)
-    advance = Simulator(replace(job, query=unending)).advance(Proposal(given_steps=1))
+    simulator = lab.simulator
+    advance = simulator.unending.advance(Proposal(given_steps=1))
     variables = simulator.state_rows.start + np.array(simulator.relevant)
     inputs = [*variables, *(row.index for row in advance.spare["draws"])]
     walkers = population(advance.rows, len(inputs) + 1)

@@ -6,14 +6,15 @@ of infinite variance. The draws' own law, that law inflated, and one far draw am
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
 from rms_engine.arrays import Floats, Indices, Mask
 from rms_engine.codec import stored
 from rms_engine.settings import SETTINGS
+from rms_engine.walkers.draws import in_words, primitives_from
 from rms_engine.walkers.sampler import PathLaw
 from rms_engine.walkers.simulator import Simulator
 
@@ -23,13 +24,6 @@ _CHAIN_CORRELATION = 3.0  # so many points from Markov chains are worth one inde
 _DEFENCE = np.array([SETTINGS.own_share, SETTINGS.own_share, SETTINGS.defensive_leaps])
 _INFLATION, _REACH = 2.5, math.sqrt(2 * SETTINGS.tail_reach)
 _EVEN_SHARE = 0.25  # of the mixture, for all components alike
-
-
-def primitives_from(simulator: Simulator, normals: Floats) -> Floats:
-    kinds = np.array(simulator.dynamics.primitives)
-    is_depth, draws = np.resize(kinds == "exponential", normals.shape[1]), normals.copy()
-    draws[:, is_depth] = -log_ndtr(-normals[:, is_depth])
-    return draws
 
 
 @stored
@@ -68,8 +62,11 @@ class Component:
 @stored
 @dataclass(frozen=True)
 class NormalMixture(PathLaw):
+    """Each component belongs to one of the ways in: that of the component which is its `leader`."""
+
     components: list[Component]
     shares: Floats
+    leaders: Indices | None = field(default=None, kw_only=True)
 
     @classmethod
     def around(cls, points: Floats) -> "NormalMixture":
@@ -127,17 +124,36 @@ class NormalMixture(PathLaw):
         for index, component in enumerate(self.components, len(_DEFENCE)):
             chosen = points[part == index]
             points[part == index] = component.sample(chosen, rng.random((len(chosen), 1)) < 0.5)
-        squares = np.square(points)
+        return points, self.log_ratios(points)
+
+    def log_ratios(self, points: Floats) -> Floats:
+        (count, width), squares = points.shape, np.square(points)
         inflated = 0.5 * squares.sum(axis=1) * (1 - _INFLATION**-2) - width * math.log(_INFLATION)
         each_far = 0.5 * squares - 2 * np.log(np.abs(points) + _REACH)
         one_far = logsumexp(each_far, axis=1) + math.log(math.sqrt(math.pi / 2) * _REACH / width)
         defence = np.log(_DEFENCE)[:, None] + [np.zeros(count), inflated, one_far]
         fitted = self._log_parts(points) + math.log1p(-_DEFENCE.sum())
-        return points, -logsumexp(np.vstack([defence, fitted]), axis=0)
+        return np.asarray(-logsumexp(np.vstack([defence, fitted]), axis=0))
 
-    def draw(self, simulator: Simulator, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        points, log_ratios = self.sample(count, rng)
-        return primitives_from(simulator, points), log_ratios
+    @property
+    def centres(self) -> Floats:
+        return np.array([each.mean for each in self.components])
+
+    def draw(
+        self, simulator: Simulator, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Indices]:
+        (points, log_ratios), way = self.sample(count, rng), np.zeros(count, np.int64)
+        if self.leaders is not None:
+            nearest = np.argmax(points @ self.centres.T - 0.5 * np.square(self.centres).sum(axis=1), axis=1)
+            way = np.unique(self.leaders, return_inverse=True)[1][nearest]
+        return primitives_from(simulator, points), log_ratios, way
+
+    def ways(self, simulator: Simulator) -> list[str]:
+        leaders = [] if self.leaders is None else sorted(set(self.leaders))
+        return [in_words(simulator, self.centres[leader]) for leader in leaders]
+
+    def likeliest(self, simulator: Simulator) -> str:
+        return in_words(simulator, self.centres[self.shares.argmax()])
 
     def _log_parts(self, points: Floats) -> Floats:
         return np.asarray(

@@ -4,13 +4,12 @@ No common scale puts the ways in the right order, when one has a Gaussian tail a
 So each gets a pilot of its own, and the importance is the log of their probabilities added up.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import log, quick_exp, total
-from rms_engine.expressions.outline import Junction, Outline, closeness
-from rms_engine.expressions.tree import Node
+from rms_engine.expressions.outline import closeness, parts_of
+from rms_engine.expressions.tree import Node, Number
 from rms_engine.importance.function import Scored
 from rms_engine.native.program import Tunable
 from rms_engine.schemes.ramp import Ramp
@@ -21,14 +20,6 @@ _DEPTH = 5.0
 _HEADROOM = 300.0  # so that a chance below 1e-300 does not underflow
 
 
-def parts_of(simulator: Simulator) -> Sequence[Outline]:
-    """Of an event that is an `or`."""
-    match simulator.outline:
-        case Junction(needs_all=False, parts=parts):
-            return parts
-    return []
-
-
 @stored
 @dataclass(frozen=True)
 class OnePart(Importance):
@@ -37,7 +28,7 @@ class OnePart(Importance):
     part: int
 
     def tree(self, simulator: Simulator) -> Node:
-        return closeness(parts_of(simulator)[self.part], self.scored.scores(simulator))
+        return closeness(parts_of(simulator.outline)[self.part], self.scored.scores(simulator))
 
 
 @stored
@@ -65,6 +56,15 @@ class Ways(Importance):
     @property
     def name(self) -> str:
         return self.label
+
+    def ways_in(self, simulator: Simulator) -> list[tuple[str, Node]]:
+        """The first leads to the event itself, so a walker there counts for it unless it is far along another."""
+        along = [
+            way.ramp.tree(way.importance.tree(simulator)) * Tunable(1 / way.ramp.height)
+            for way in self.ways[1:]
+        ]
+        names = (way.importance.leads(simulator) for way in self.ways)
+        return list(zip(names, [Number(0.5), *along], strict=True))
 
     def tree(self, simulator: Simulator) -> Node:
         """Smooth where two ways tie, so that steering does not push a walker from one to the other and back."""

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 
 from rms_engine.expressions.calculus import ZERO, all_of, degree, gradient, log, total, where
-from rms_engine.expressions.tree import Node, Noise, names_in, substitute
+from rms_engine.expressions.constants import constant_values
+from rms_engine.expressions.tree import Node, Noise, Number, names_in, substitute
 from rms_engine.models.dynamics import Dynamics, Requirement, Step, retuned, verbatim
 from rms_engine.models.guide import Guide
 from rms_engine.models.laws import LAWS
 from rms_engine.models.proposal import Context, Proposal, Tilt
 from rms_engine.models.variates import Primitive, Variates
-from rms_engine.spec.job import ChainModel
+from rms_engine.spec.job import ChainModel, Law
 
 _MOST_LOOKS_AHEAD = 6
 
@@ -33,13 +34,23 @@ class Chain(Dynamics):
 
     @cached_property
     def primitives(self) -> list[Primitive]:
-        variates = Variates(Proposal())
-        for law in self._model.noise.values():
-            LAWS[law.name].draw(variates, *law.arguments)
+        return [primitive for law in self._model.noise.values() for primitive in self._primitives_of(law)]
+
+    @cached_property
+    def noise_names(self) -> list[str]:
+        return [name for name, law in self._model.noise.items() for _ in self._primitives_of(law)]
+
+    def _primitives_of(self, law: Law) -> list[Primitive]:
+        variates, values = Variates(Proposal()), constant_values(law.arguments, self._model.parameters)
+        known = (
+            node if value is None else Number(value)
+            for value, node in zip(values, law.arguments, strict=True)
+        )
+        LAWS[law.name].draw(variates, *known)
         return variates.primitives
 
     def step(self, proposal: Proposal, context: Context) -> Step:
-        tilt, (given, later) = context.tilt, self._claim_draws(proposal, context)
+        tilt, (given, fetch) = context.tilt, self._claim_draws(proposal, context)
         variates = Variates(
             proposal, self._claim_shifts(proposal, context), given, len(self._model.noise) or 1
         )
@@ -73,7 +84,8 @@ class Chain(Dynamics):
             log_ratio=log_ratio,
             rare=variates.rare(),
             leapt=variates.leapt(),
-            kept=later,
+            kept=variates.furthest_leap(*context.spare.claim("leap", 2)) if proposal.notes_leaps else {},
+            before_move=fetch,
             blind=~all_of(covered) if tilt else None,
             outcome=outcome,
             requirements=requirements,

@@ -17,6 +17,7 @@ from rms_engine.expressions.tree import (
     substitute,
     walk,
 )
+from rms_engine.models.given_draws import fetched
 from rms_engine.models.guide import Guide
 from rms_engine.models.proposal import Context, Proposal, Tilt
 from rms_engine.models.variates import Primitive
@@ -96,6 +97,11 @@ class Dynamics(ABC):
         """The draws that one substep is a function of."""
         return ["other"]
 
+    @property
+    def noise_names(self) -> list[str]:
+        """What the user calls each of the `primitives`."""
+        return ["noise"]
+
     @abstractmethod
     def step(self, proposal: Proposal, context: Context) -> Step:
         """A steered step tilts its k-th steered noise by the k-th of the spare rows "shifts", and not at all for 0."""
@@ -103,11 +109,11 @@ class Dynamics(ABC):
     def _claim_shifts(self, proposal: Proposal, context: Context) -> list[Row]:
         return context.spare.claim("shifts", self.steered_noises if proposal.steered else 0)
 
-    def _claim_draws(self, proposal: Proposal, context: Context) -> tuple[list[Row], Assign]:
-        """The given draws of this substep, and what moves the later ones up."""
+    def _claim_draws(self, proposal: Proposal, context: Context) -> tuple[list[Row], list[Statement]]:
+        """The given draws of this substep, and what puts them there."""
         count = len(self.primitives) if proposal.given_steps else 0
         draws = context.spare.claim("draws", proposal.given_steps * self.substeps * count)
-        return draws[:count], dict(zip(draws, draws[count:], strict=False))
+        return fetched(draws, count, context.spare)
 
     @abstractmethod
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:

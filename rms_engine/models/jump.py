@@ -136,10 +136,10 @@ class Jump(Dynamics):
         if shifts := self._claim_shifts(proposal, context):
             tilted = 1 - SETTINGS.own_share
             rates = [rate * (1 + tilted * shift) for rate, shift in zip(rates, shifts, strict=True)]
-        if proposal.leaps:
+        if share := proposal.leap_share(1 / len(rates)):
             # In a quiet state there are no steps to take a share of, so there the leaps are spread over the time.
             usual = context.deadline and context.deadline / proposal.path_steps
-            least = _pace(total(rates), usual) * Tunable(proposal.leaps / len(rates))
+            least = _pace(total(rates), usual) * share
             rates = [where(rate > 0, at_least(rate, least), rate) for rate in rates]
         return rates
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rms_engine.expressions.calculus import ONE, ZERO, at_least, clipped, exp, floor, log, where
-from rms_engine.expressions.tree import Node, apply
+from rms_engine.expressions.tree import Node, Term, apply
 from rms_engine.models.variates import LARGEST_POISSON_MEAN, Variates
 
 _IMPOSSIBLE = -math.inf
@@ -16,6 +16,7 @@ class NoiseLaw:
     """`covers(*tilted, *original)` holds when the tilted law can give all that the original can.
 
     `lean(value_if, *arguments)` is what to steer the law by, given V after any draw.
+    `support(*arguments)` is the least and the greatest draw. A law that `counts` gives whole numbers.
     """
 
     draw: Callable[..., Node]
@@ -25,6 +26,8 @@ class NoiseLaw:
     typical: Callable[..., Node]
     covers: Callable[..., Node] = lambda *_: ONE
     lean: Callable[..., Node] | None = None
+    support: Callable[..., tuple[Term, Term]] = lambda *_: (0, math.inf)
+    counts: bool = False
 
 
 def _lgamma(value: Node) -> Node:
@@ -94,6 +97,7 @@ LAWS = {
         "an sd of 0 or more",
         lambda mean, _: mean,
         _keeps_spread,
+        support=lambda *_: (-math.inf, math.inf),
     ),
     "lognormal": NoiseLaw(
         lambda variates, mu, sigma: exp(mu + sigma * variates.normal()),
@@ -118,6 +122,7 @@ LAWS = {
         "low no greater than high",
         lambda low, high: 0.5 * (low + high),
         lambda wider_low, wider_high, low, high: (wider_low <= low) & (wider_high >= high),
+        support=lambda low, high: (low, high),
     ),
     "bernoulli": NoiseLaw(
         lambda variates, chance: variates.coin(chance),
@@ -127,6 +132,8 @@ LAWS = {
         lambda chance: chance > 0.5,
         lambda tilted, chance: ((tilted > 0) | (chance <= 0)) & ((tilted < 1) | (chance >= 1)),
         lambda value_if, _: clipped(value_if(ONE) - value_if(ZERO), -30, 60),
+        support=lambda chance: (chance >= 1, chance > 0),
+        counts=True,
     ),
     "weibull": NoiseLaw(
         lambda variates, shape, scale: scale * exp(log(variates.exponential()) / shape),
@@ -144,6 +151,7 @@ LAWS = {
         "a shape and a minimum above 0",
         lambda _, minimum: minimum,
         lambda _, lower, __, minimum: lower <= minimum,
+        support=lambda _, minimum: (minimum, math.inf),
     ),
     "gamma": NoiseLaw(
         lambda variates, shape, scale: scale * variates.gamma(shape),
@@ -161,6 +169,7 @@ LAWS = {
         lambda mean: floor(mean + 0.5),
         lambda tilted, mean: (tilted > 0) | (mean <= 0),
         _lean_poisson,
+        counts=True,
     ),
     "student_t": NoiseLaw(
         _student,
@@ -168,5 +177,6 @@ LAWS = {
         lambda df: df > 0,
         "df above 0",
         lambda _: ZERO,
+        support=lambda _: (-math.inf, math.inf),
     ),
 }

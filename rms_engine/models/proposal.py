@@ -9,13 +9,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ZERO
+from rms_engine.expressions.calculus import ZERO, at_most
 from rms_engine.expressions.tree import Node
+from rms_engine.native import rows
+from rms_engine.native.program import Tunable
 from rms_engine.native.rows import SpareRows
 from rms_engine.spec.job import FailureBiasing
 
 Tilt = Mapping[str, Node]
 """What to simulate under, in place of some parameters."""
+
+
+@stored
+@dataclass(frozen=True)
+class LeapAim:
+    """In so large a `share` of the steps, a step's `draw`-th primitive lies `scale` × odds beyond `start`."""
+
+    draw: int
+    share: float
+    start: float
+    scale: float
 
 
 @stored
@@ -26,6 +39,13 @@ class Proposal:
     steered: bool = False  # each draw is tilted by the spare rows "shifts"
     leaps: float = 0.0  # the share of steps that draw from a far tail, or take a rare transition
     path_steps: float = 1.0  # of an ordinary path, so that one which only waits can leap as often
+    leaps_fade: bool = (
+        False  # on a longer path, where the weight would otherwise grow with each leap not taken
+    )
+    aims: list[LeapAim] = field(
+        default_factory=list
+    )  # further leaps, of about the size that gets into the event
+    notes_leaps: bool = False  # the spare rows "leap" get a walker's furthest leap, and which draw it was
     refresh: float = 0.0  # if above 0, steered rates are renewed until this long before a deadline
     given_steps: int = 0  # the draws of so many steps are fixed at the root, in the spare rows "draws"
     tabled: bool = False  # a chain's next state, with its likelihood ratio, may be in the spare rows "tabled"
@@ -36,6 +56,13 @@ class Proposal:
     parameters: dict[str, float] | None = None
     rests_inside: bool = False  # no tilt in the recurrence set, where a long stay would gather a huge weight
     remembers: bool = False  # each walker keeps its last step, for cross-entropy to learn from
+
+    def leap_share(self, factor: float) -> Node | None:
+        return self.faded(self.leaps * factor) if self.leaps else None
+
+    def faded(self, share: float) -> Node:
+        young = at_most(Tunable(self.path_steps) / rows.age, 1)
+        return Tunable(share) * young * young if self.leaps_fade else Tunable(share)
 
     @property
     def is_own_law(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from rms_engine.expressions.calculus import ZERO, absolute, any_of, degree, equal, log, total, where
+from rms_engine.expressions.tokens import is_name
 from rms_engine.expressions.tree import Node, Variable
 from rms_engine.models.dynamics import Dynamics, Step, retuned
 from rms_engine.models.guide import Guide
@@ -59,14 +60,20 @@ class Sde(Dynamics):
     def primitives(self) -> list[Primitive]:
         return ["normal"] * len(self._users)
 
+    @property
+    def noise_names(self) -> list[str]:
+        return [
+            process if is_name(process) else f"noise of {users[0]}" for process, users in self._users.items()
+        ]
+
     def step(self, proposal: Proposal, context: Context) -> Step:
         if proposal.steered or proposal.leaps:
             shifts = self._claim_shifts(proposal, context)
             mixture = WienerMixture(proposal, shifts, len(self._users), context.stride, self.substeps)
             return mixture.applied_to(self._euler(mixture.draws, {}))
-        given, later = self._claim_draws(proposal, context)
+        given, fetch = self._claim_draws(proposal, context)
         variates = Variates(proposal, given=given)
-        return replace(self._euler([variates.normal() for _ in self._users], context.tilt), kept=later)
+        return replace(self._euler([variates.normal() for _ in self._users], context.tilt), before_move=fetch)
 
     def _euler(self, normals: Sequence[Node], tilt: Tilt) -> Step:
         draws = dict(zip(self._users, normals, strict=True))

@@ -25,12 +25,14 @@ from rms_engine.expressions.calculus import (
     quick_exp,
     where,
 )
-from rms_engine.expressions.tree import Node, apply
+from rms_engine.expressions.tree import Node, Number, apply
+from rms_engine.models.draw_mixture import Aimed, Mixture, far_density
 from rms_engine.models.proposal import Proposal
-from rms_engine.native.program import Normal, Tunable, Uniform
+from rms_engine.native.program import Assign, Normal, Row, Tunable, Uniform
 from rms_engine.settings import SETTINGS
 
-Primitive = Literal["normal", "exponential", "other"]
+Primitive = Literal["normal", "other"] | float
+"""A number is the shape of a gamma draw, which for an exponential one is 1."""
 
 LARGEST_POISSON_MEAN = 1e15
 
@@ -43,29 +45,6 @@ _NORMAL_REACH = math.sqrt(2 * SETTINGS.tail_reach)
 _RARE_NORMAL, _RARE_SKEW = 3.9, 5.0  # a rare draw lies so many spreads out, and a gamma draw so much further
 
 
-class _Mixture:
-    """Which part one draw comes from, and the mixture's density over the law's own."""
-
-    def __init__(self, leaps: float, shift: Node | None) -> None:
-        choice, self._has_far = Uniform(), leaps > 0
-        self._far, self._own = Tunable(leaps), SETTINGS.own_share if shift else 1.0
-        self.is_far = choice < self._far
-        self.shift = where(choice > self._far + (1 - self._far) * self._own, shift, ZERO) if shift else ZERO
-        # Below its share the choice is a fresh uniform. These odds have the density 1 / (1 + odds)².
-        self.is_upper = choice + choice < self._far
-        half = where(self.is_upper, choice, choice - 0.5 * self._far)
-        self.odds = half / (0.5 * self._far - half)
-
-    def density(self, tilted: Node | None, far: Node) -> Node:
-        near = ONE if tilted is None else self._own + (1 - self._own) * tilted
-        return (1 - self._far) * near + self._far * far if self._has_far else near
-
-
-def _far_density(distance: Node, scale: Node | float) -> Node:
-    """Of lying `scale` × odds out on one given side."""
-    return 0.5 * scale / ((distance + scale) * (distance + scale))
-
-
 class Variates:
     """`shifts` tilt the draws that can be steered, in their order. `given` stand in for all draws."""
 
@@ -75,12 +54,13 @@ class Variates:
         self._proposal = proposal
         self._shifts: Iterator[Node] = iter(shifts)
         self._given: Iterator[Node] = iter(given)
-        self._leaps = proposal.leaps / noises
+        self._leaps = proposal.leap_share(1 / noises)
         # Heat looks for states that last. A draw from deep in a heavy tail would only look like one.
-        self._tail_leaps = self._leaps if proposal.heat == 1 else 0.0
+        self._tail_leaps = self._leaps if proposal.heat == 1 else None
         self._densities: list[Node] = []
         self._rare: list[Node] = []
         self._leapt: list[Node] = []
+        self._far_draws: list[tuple[int, Node, Node]] = []
         self.primitives: list[Primitive] = []
 
     def log_ratio(self) -> Node | None:
@@ -92,27 +72,39 @@ class Variates:
     def leapt(self) -> Node | None:
         return any_of(self._leapt) if self._leapt else None
 
+    def furthest_leap(self, size: Row, which: Row) -> Assign:
+        """Of the path so far."""
+        furthest: Node = size
+        place: Node = which
+        for index, has_leapt, draw in self._far_draws:
+            is_further = has_leapt & (absolute(draw) > absolute(furthest))
+            furthest, place = where(is_further, draw, furthest), where(is_further, index, place)
+        return {size: furthest, which: place}
+
     def normal(self, steerable: bool = False) -> Node:
         shift = next(self._shifts, None) if steerable else None
         draw = self._take("normal") or self._heated(Normal())
         if shift or self._tail_leaps:
-            mixture, scale = _Mixture(self._tail_leaps, shift), _NORMAL_REACH
+            mixture, scale = self._mixture(shift), _NORMAL_REACH
             draw = draw + mixture.shift if shift else draw
             if self._tail_leaps:
                 draw = where(mixture.is_far, where(mixture.is_upper, scale, -scale) * mixture.odds, draw)
-            far = _far_density(absolute(draw), scale) * math.sqrt(2 * math.pi) * exp(0.5 * draw * draw)
-            self._densities.append(mixture.density(shift and quick_exp(shift * (draw - 0.5 * shift)), far))
+            draw = mixture.aimed.redrawn(draw)
+            inverse_own = math.sqrt(2 * math.pi) * exp(0.5 * draw * draw)
+            far = far_density(absolute(draw), scale) * inverse_own
+            density = mixture.density(shift and quick_exp(shift * (draw - 0.5 * shift)), far)
+            self._densities.append(mixture.aimed.density(density, draw, inverse_own))
             return self._watched(draw, absolute(draw) > _RARE_NORMAL, mixture)
         return self._watched(draw, absolute(draw) > _RARE_NORMAL)
 
     def exponential(self, steerable: bool = False) -> Node:
-        draw = self._take("exponential") or exponential_from(Uniform())
+        draw = self._take(1.0) or exponential_from(Uniform())
         return self._gamma(self._heated(draw, _HOTTEST_EXPONENTIAL) if steerable else draw, ONE, steerable)
 
     def gamma(self, shape: Node) -> Node:
-        self._take("other")
+        given = self._take(shape.value if isinstance(shape, Number) and shape.value > 0 else "other")
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
-        draw = apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform())
+        draw = given or apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform())
         return self._gamma(draw, shape, steerable=True)
 
     def uniform(self) -> tuple[Node, Node]:
@@ -121,19 +113,19 @@ class Variates:
             depth = self.exponential()
             above = exp(-depth)
             return where(depth < 1e-5, depth * (1 - 0.5 * depth), 1 - above), above
-        self._take("exponential")
+        self._take(1.0)
         draw = Uniform()
         edge = math.exp(-_RARE_NORMAL - _RARE_SKEW)  # as for the exponential draw that it may be made from
         return self._watched(draw, (draw < edge) | (draw > 1 - edge / math.e)), 1 - draw
 
     def angle(self) -> Node:
         """Uniform on (0, π). Nothing hides in its tails."""
-        depth = self._take("exponential")
+        depth = self._take(1.0)
         return (exp(-depth) if depth else Uniform()) * math.pi
 
     def coin(self, chance: Node) -> Node:
         shift, used = next(self._shifts, None), chance
-        if depth := self._take("exponential"):
+        if depth := self._take(1.0):
             heads = depth > -log(chance)
             return self._watched(heads, where(heads, chance, 1 - chance) < SETTINGS.rare_branch)
         if shift:
@@ -143,20 +135,20 @@ class Variates:
             tilted = at_most(favoured / (1 - chance + favoured), most)
             used = tilted + SETTINGS.own_share * (chance - tilted)
         if self._leaps:
-            used = where((chance > 0) & (chance < 1), used + Tunable(self._leaps) * (0.5 - used), used)
+            used = where((chance > 0) & (chance < 1), used + self._leaps * (0.5 - used), used)
         heads = Uniform() < used
         own = where(heads, chance, 1 - chance)
         if used is not chance:
             self._densities.append(where(heads, used, 1 - used) / own)
         if self._leaps:
-            self._leapt.append(own < at_most(Tunable(self._leaps), SETTINGS.rare_branch))
+            self._leapt.append(own < at_most(self._leaps, SETTINGS.rare_branch))
         return self._watched(heads, own < SETTINGS.rare_branch)
 
     def count(self, mean: Node) -> Node:
         """A Poisson draw."""
         self._take("other")
         shift, spread = next(self._shifts, None), apply("sqrt", mean)
-        mixture = _Mixture(self._leaps, shift)
+        mixture = Mixture(self._leaps, shift, Aimed(self._proposal, -1))
         draw = _poisson(at_most(mean * exp(mixture.shift), LARGEST_POISSON_MEAN) if shift else mean)
         far: Node = ZERO
         if self._leaps:
@@ -181,27 +173,35 @@ class Variates:
     def _gamma(self, draw: Node, shape: Node, steerable: bool) -> Node:
         """Tilting multiplies the density by e^(shift × draw). The lower tail is spread out in logarithms."""
         shift = next(self._shifts, None) if steerable else None
-        mixture = _Mixture(self._tail_leaps, shift)
+        mixture = self._mixture(shift)
         draw = draw / (1 - mixture.shift) if shift else draw
 
         spread = apply("sqrt", shape)
         far: Node = ZERO
+        inverse_own: Node = ZERO
         if self._tail_leaps:
             scale, odds = spread * _NORMAL_REACH + SETTINGS.tail_reach, mixture.odds
             leap = where(mixture.is_upper, shape + scale * odds, shape * exp(-scale / shape * odds))
-            draw = where(mixture.is_far, leap, draw)
+            draw = mixture.aimed.redrawn(where(mixture.is_far, leap, draw))
             ratio = draw / shape
             logged = log(ratio)
-            upper = _far_density(draw - shape, scale) * draw
+            upper = far_density(draw - shape, scale) * draw
             log_own = shape * (logged + (1 - ratio)) + _stirling_gap(shape)  # both are densities of log(draw)
-            far = where(ratio > 1, upper, _far_density(-logged, scale / shape)) * exp(-log_own)
+            inverse = exp(-log_own)
+            far, inverse_own = (
+                where(ratio > 1, upper, far_density(-logged, scale / shape)) * inverse,
+                inverse * draw,
+            )
             far = where(draw > 0, far, where(mixture.is_far, math.inf, ZERO))
         if shift or self._tail_leaps:
             tilted = shift and quick_exp(shift * draw + shape * log(1 - shift))
-            self._densities.append(mixture.density(tilted, far))
+            self._densities.append(mixture.aimed.density(mixture.density(tilted, far), draw, inverse_own))
         high, low = _RARE_NORMAL * spread + _RARE_SKEW, -_RARE_NORMAL / spread - _RARE_SKEW / shape
         is_rare = (draw > shape + high) | (draw < shape * exp(low))
         return self._watched(draw, is_rare, mixture if self._tail_leaps else None)
+
+    def _mixture(self, shift: Node | None) -> Mixture:
+        return Mixture(self._tail_leaps, shift, Aimed(self._proposal, len(self.primitives) - 1))
 
     def _take(self, primitive: Primitive) -> Node | None:
         self.primitives.append(primitive)
@@ -210,10 +210,11 @@ class Variates:
     def _heated(self, draw: Node, most: float = math.inf) -> Node:
         return draw if self._proposal.heat == 1 else draw * Tunable(min(self._proposal.heat, most))
 
-    def _watched(self, draw: Node, is_rare: Node, mixture: _Mixture | None = None) -> Node:
+    def _watched(self, draw: Node, is_rare: Node, mixture: Mixture | None = None) -> Node:
         self._rare.append(is_rare)
         if mixture and self._leaps:
-            self._leapt.append(is_rare & mixture.is_far)
+            self._leapt.append(is_rare & (mixture.is_far | mixture.aimed.is_taken))
+            self._far_draws.append((len(self.primitives) - 1, self._leapt[-1], draw))
         return draw
 
 

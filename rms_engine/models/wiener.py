@@ -22,7 +22,7 @@ class WienerMixture:
     ) -> None:
         self._shifts = shifts
         self._substeps = substeps
-        self._far = Tunable(min(proposal.leaps * stride, SETTINGS.most_leaps_per_step))
+        self._far = proposal.faded(min(proposal.leaps * stride, SETTINGS.most_leaps_per_step))
         self._own = SETTINGS.own_share if shifts else 1.0
         # A far round moves the sum of its increments about as far as one far draw would.
         self._spread = Tunable((SETTINGS.tail_reach / (stride * substeps)) ** 0.5)

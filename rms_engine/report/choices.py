@@ -29,6 +29,8 @@ def resolved_method(simulator: Simulator, design: Design, tally: Tally) -> dict[
             "steps_between_looks": sampler.stride,
             "rare_branch_share": sampler.proposal.leaps,
         }
+    elif kind == "subset_simulation":
+        method |= sampler.scheme.settings()
     elif asked.failure_biasing and not is_plain:
         method["failure_biasing"] = vars(asked.failure_biasing)
     elif not is_plain:

@@ -1,23 +1,23 @@
 """The result of an estimation: the estimate, its interval, and the verdict on it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rms_engine.adaptation.design import Design
 from rms_engine.adaptation.ledger import Ledger
-from rms_engine.adaptation.pilot import SMALLEST_PROBABILITY
 from rms_engine.checks import agreement
 from rms_engine.checks.examination import examine
 from rms_engine.checks.run import Run
 from rms_engine.doubt import Doubt
-from rms_engine.estimators.interval import Uncertainty, interval
+from rms_engine.estimators.interval import SMALLEST_PROBABILITY, Uncertainty, interval
 from rms_engine.estimators.summary import summarise
 from rms_engine.estimators.tally import Tally
 from rms_engine.expressions.tree import is_operation, walk
 from rms_engine.production import Production
 from rms_engine.report.choices import resolved_method
 from rms_engine.report.diagnostics import diagnostics_of
+from rms_engine.report.explanation import Way, explained, ways_in
 from rms_engine.walkers.simulator import Simulator
 
 _FEWEST_ROOTS = 30  # effective ones, for an error to say anything of how far too low an estimate may be
@@ -27,6 +27,7 @@ _ENDED_EARLY = Doubt(
     "The job ended before any replica had finished, so there is at most a pilot's rough figure."
     " Allow more steps or time.",
 )
+_NONE_CAN = Doubt("event_never_reached", "No replica reached it, and more steps or time would not help.")
 _TOO_SMALL = Doubt(
     "below_smallest_probability",
     f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated."
@@ -42,6 +43,8 @@ class Findings:
     doubts: list[Doubt]
     method: dict[str, Any]
     diagnostics: dict[str, Any]
+    explanation: str | None = None
+    ways: list[Way] = field(default_factory=list)
 
     def result(self, confidence: float) -> dict[str, Any]:
         return {
@@ -51,6 +54,8 @@ class Findings:
             "confidence": confidence,
             "verdict": "bound_only" if not self.estimate else "doubtful" if self.doubts else "trusted",
             "warnings": [{"code": doubt.code, "message": doubt.message} for doubt in self.doubts],
+            "explanation": self.explanation,
+            "ways": [way._asdict() for way in self.ways],
             "method": self.method,
         }
 
@@ -85,11 +90,21 @@ def from_production(simulator: Simulator, production: Production, steps: int) ->
     cautious_error = summary.cautious_error if math.isfinite(summary.cautious_error) else None
     trials = _independent_trials(design, tally)
     uncertainty = Uncertainty(cautious_error, summary.degrees_of_freedom, summary.skewness, trials)
+    explanation, ways = None, []
     if estimate >= SMALLEST_PROBABILITY:
         run = Run(simulator.job, design, tally, summary, production.order)
         doubts, error = examine(run), 1.0 if error is None else error
         is_rough = summary.effective_roots < _FEWEST_ROOTS or agreement.objection_to(run) is not None
         uncertainty = replace(uncertainty, is_rough=bool(doubts) and is_rough)
+        ways = ways_in(simulator, design, tally)
+        explanation = explained(simulator, design, tally, ways)
+    elif design.impossible:
+        proved = Doubt(
+            "event_impossible",
+            f"The event is impossible: {design.impossible}. Check the event and the model.",
+        )
+        doubts, uncertainty = [proved, _NONE_CAN], replace(uncertainty, ruled_out=True)
+        estimate, error = 0.0, None
     else:
         too_small = [_TOO_SMALL] if tally.counts.hits or design.obstacle == "too_rare" else []
         doubts = [*design.doubts, *too_small, _never_reached(simulator, design, trials)]
@@ -97,9 +112,8 @@ def from_production(simulator: Simulator, production: Production, steps: int) ->
     doubts = [*_misreadings(simulator), *doubts]
     measured = diagnostics_of(simulator, production, summary, steps)
     diagnostics = {**design.diagnostics, **measured, "interval": vars(uncertainty)}
-    return Findings(
-        estimate, error, uncertainty, doubts, resolved_method(simulator, design, tally), diagnostics
-    )
+    method = resolved_method(simulator, design, tally)
+    return Findings(estimate, error, uncertainty, doubts, method, diagnostics, explanation, ways)
 
 
 def _independent_trials(design: Design, tally: Tally) -> float:

@@ -103,7 +103,7 @@ class Stages:
         places = sum(map(len, self.walkers)) + np.arange(len(exits))
         batch.exit[trial_of_root[exits[:, rows.ROOT].astype(np.int64)]] = places
         self.walkers.append(exits)
-        self.level_tally = self.level_tally + np.hstack([tallies.flux, tallies.tail, tallies.accounts])
+        self.level_tally = self.level_tally + np.hstack(tallies.by_group)
         self.whole.counters += forest.counters
         for name in ("arrivals", "trials", "steps", "lost"):
             getattr(self.whole.tallies, name)[:] += getattr(tallies, name)
@@ -126,7 +126,7 @@ class Stages:
         counted = np.maximum(np.bincount(trials.group, None, groups), 1)
         self.whole.roots.score[:] += self.mass * sums_by(trials.group, trials.score, groups) / counted
         means = self.level_tally * (self.mass / np.maximum(made, 1))[:, None]
-        sums = (tallies.flux, tallies.tail, tallies.accounts)
+        sums = tallies.by_group
         for whole, part in zip(
             sums, np.hsplit(means, np.cumsum([each.shape[1] for each in sums])), strict=False
         ):

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import ZERO, at_least, at_most, where
+from rms_engine.expressions.calculus import ZERO, at_least, at_most, clipped, log, where
 from rms_engine.expressions.tree import Node
 from rms_engine.native import rows
 from rms_engine.native.program import Assign, Tunable
@@ -28,12 +28,15 @@ class Window(Scheme):
 
     If it `spares_leaps`, a line that was made to leap is taken to be as good as in the event, since V may not show
     what it gained. It plays roulette only once its weight is too small for that to matter.
+
+    A long stay is dear to follow. From the first of the `thinning` ages to the second, V falls as the log of the age.
     """
 
     ramp: Ramp
     floor: float = PLAIN_FLOOR
     scores_in_event: bool = False
     spares_leaps: bool = False
+    thinning: tuple[float, float] | None = None
 
     overgrowth_remedy = "Give method.importance an expression that grows more evenly toward the event."
 
@@ -41,11 +44,19 @@ class Window(Scheme):
     def particle_limit(self) -> int:
         return 10**9
 
+    @property
+    def old_age(self) -> float:
+        return self.thinning[0] if self.thinning else math.inf
+
     def value(self, importance: Node, target: Node) -> Node:
         if not self.scores_in_event:
             return self.ramp.tree(importance)
         value = self.ramp.extended().tree(importance)
-        return where(target, at_least(value, Tunable(self.ramp.height)), value)
+        value = where(target, at_least(value, Tunable(self.ramp.height)), value)
+        if self.thinning:
+            young, old = self.thinning
+            value -= log(clipped(rows.age, Tunable(young), Tunable(old)) * Tunable(1 / young))
+        return value
 
     def rule(self) -> Assign:
         too_light, too_heavy = excess < Tunable(math.log(self.floor)), excess > math.log(_CEILING)

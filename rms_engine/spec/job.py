@@ -72,6 +72,7 @@ class Query:
     horizon: float | None = None
 
 
+MethodName = Literal["splitting", "importance_sampling", "subset_simulation", "monte_carlo"]
 SchemeName = Literal["window", "fixed_splitting", "fixed_effort", "fixed_successes", "restart", "subsolution"]
 
 
@@ -91,7 +92,7 @@ class Method:
     `parameters` and `failure_biasing` belong to importance sampling, which has exactly one of them.
     """
 
-    kind: Literal["splitting", "importance_sampling", "monte_carlo"] = "splitting"
+    kind: MethodName = "splitting"
     scheme: SchemeName = "window"
     importance: Literal["auto", "distance"] | Node = "auto"
     recurrence: Node | None = None

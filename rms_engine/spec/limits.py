@@ -20,6 +20,9 @@ class Limits:
     nodes: int = 150_000
 
 
+MOST_PATH_DRAWS = 2_048
+"""In a path that is moved as a whole, as subset simulation does. Each walker carries them all."""
+
 DEFAULT_LIMITS = Limits()
 NO_LIMITS = Limits(*(sys.maxsize for _ in fields(Limits)))
 """For a job that was accepted earlier, perhaps under other limits."""

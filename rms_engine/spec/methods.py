@@ -7,21 +7,30 @@ from typing import Literal, get_args
 
 from rms_engine.expressions.tree import Node
 from rms_engine.spec.fields import Field, T
-from rms_engine.spec.job import FailureBiasing, JumpModel, Method, Model, PluginModel, Query, SchemeName
+from rms_engine.spec.job import (
+    FailureBiasing,
+    JumpModel,
+    Method,
+    MethodName,
+    Model,
+    PluginModel,
+    Query,
+    SchemeName,
+)
 from rms_engine.spec.models import LONGEST_NAME
 from rms_engine.spec.queries import read_condition
 from rms_engine.spec.scope import Scope
+from rms_engine.spec.subsets import subset_obstacle
 from rms_engine.spec.tilting import tiltable_parameters, tilting_obstacles
 from rms_engine.wording import did_you_mean, listed, quoted
-
-Kind = Literal["splitting", "importance_sampling", "monte_carlo"]
 
 _CYCLE_KEYS = ("recurrence", "burn_in", "origins")
 _TILT_KEYS = ("parameters", "failure_biasing")
 _SPLITTING_KEYS = ("scheme", "importance", "levels", "splitting_factors", "steering")
-_KEYS: dict[Kind, tuple[str, ...]] = {
+_KEYS: dict[MethodName, tuple[str, ...]] = {
     "splitting": (*_SPLITTING_KEYS, "replicas", *_CYCLE_KEYS),
     "importance_sampling": (*_TILT_KEYS, "replicas", *_CYCLE_KEYS),
+    "subset_simulation": ("replicas",),
     "monte_carlo": ("replicas", "burn_in"),
 }
 _SCHEMES_WITH_FACTORS = ("fixed_splitting", "restart", "subsolution")
@@ -45,13 +54,15 @@ def read_method(section: Field, model: Model, query: Query, scope: Scope) -> Met
         return _with_splitting(method, section, scope)
     if kind == "importance_sampling":
         return _with_tilt(method, section, model, scope)
+    if kind == "subset_simulation" and (obstacle := subset_obstacle(model, query)):
+        section["type"].refuse(f"subset_simulation {obstacle}. Leave the method out to use splitting.")
     return method
 
 
-def _read_kind(section: Field, query: Query) -> Kind:
+def _read_kind(section: Field, query: Query) -> MethodName:
     section.allow_keys(dict.fromkeys(["type", *(key for keys in _KEYS.values() for key in keys)]))
     tilted = any(section[key].given for key in _TILT_KEYS)
-    default: Kind = "importance_sampling" if tilted else "splitting"
+    default: MethodName = "importance_sampling" if tilted else "splitting"
     kind = section["type"].choice(list(_KEYS), default)
     for key in section.mapping():
         if key == "type" or not section[key].given:

@@ -64,8 +64,8 @@ class Roots(NamedTuple):
 class Tallies(NamedTuple):
     """`flux[group, k]` is the weight that reached level k, with the event last. The next three go by band.
 
-    `accounts[group]` sums the rows of the same name. `lost` is the weight of the walkers that were dropped, times
-    their clock where time is what they earn.
+    `accounts[group]` sums the rows of the same name, and `parts[group]` divides the score among the event's parts.
+    `lost` is the weight of the walkers that were dropped, times their clock where time is what they earn.
     """
 
     flux: Floats
@@ -74,7 +74,12 @@ class Tallies(NamedTuple):
     steps: Floats
     tail: Floats
     accounts: Floats
+    parts: Floats
     lost: Floats
+
+    @property
+    def by_group(self) -> tuple[Floats, ...]:
+        return self.flux, self.tail, self.accounts, self.parts
 
 
 @native
@@ -231,6 +236,8 @@ def _credit(
     roots.score[int(walkers[rows.ROOT, i])] += score
     tallies.accounts[group, rows.SCORE] += score
     tallies.accounts[group, rows.RARE_SCORE] += walkers[rows.RARE_SCORE, i]
+    if tallies.parts.shape[1]:
+        tallies.parts[group, int(walkers[rows.PART, i])] += score
     tallies.flux[group, -1] += walkers[rows.FIRST_HIT, i] * walkers[rows.WEIGHT, i]
     tallies.arrivals[-1] += walkers[rows.FIRST_HIT, i]
     counters[HITS] += 1

@@ -20,6 +20,7 @@ from rms_engine.walkers.scoring import TAIL_POINTS
 
 NO_LIMIT = 2**62
 _EXPLODED = (driver.NEEDS_ROOM, driver.OVERGROWN)
+_LOOK_WORK = 1_000_000  # between two looks at whether only long stays are left
 _MOST_NUMBERS = 2**22  # a population or a journal stops doubling past this: 32 MB
 
 
@@ -60,7 +61,8 @@ class Forest:
         tail = np.zeros((groups, TAIL_POINTS + 1 if kernels.sampler.tail_step else 0))
         arrivals, trials, steps = np.zeros((3, bands))
         flux, accounts = np.zeros((groups, bands)), np.zeros((groups, rows.ACCOUNTS))
-        tallies = Tallies(flux, arrivals, trials, steps, tail, accounts, np.zeros(1))
+        parts = np.zeros((groups, len(kernels.simulator.functional.parts or kernels.own_ways)))
+        tallies = Tallies(flux, arrivals, trials, steps, tail, accounts, parts, np.zeros(1))
         nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
         return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
 
@@ -89,7 +91,11 @@ class Forest:
                 break
             steps, work = self.count(driver.STEPS), self.count(driver.WORK)
             orders = self._orders(lab, kernels)
+            if kernels.sampler.scheme.old_age < np.inf:
+                orders = self._with_long_stays(lab, kernels, walkers)
             reason = driver.drive(walkers, self.counters, orders, self.roots, self.tallies, journal, lists)
+            if reason == driver.FINISHED and not self._is_launched:
+                reason = driver.PAUSED
             lab.steps += self.count(driver.STEPS) - steps
             lab.work += self.count(driver.WORK) - work
             if reason == driver.NEEDS_ROOM and walkers.size < _MOST_NUMBERS:
@@ -103,6 +109,23 @@ class Forest:
         self.walkers = walkers[:, : self.count(driver.COUNT)].copy()
         self.journal = journal[: self.count(driver.NOTED)]
         return reason == driver.FINISHED
+
+    @property
+    def _is_launched(self) -> bool:
+        return (
+            self.count(driver.LAUNCHED) == len(self.roots.origin)
+            or self.count(driver.STEPS) >= self.launch_limit
+        )
+
+    def _with_long_stays(self, lab: Lab, kernels: Kernels, walkers: Floats) -> Orders:
+        """Once they fill many lanes, no root is launched until only they are left. They then run on cheap kernels."""
+        is_old = walkers[rows.AGE, : self.count(driver.COUNT)] > kernels.sampler.scheme.old_age
+        waits = self._is_launched or is_old.sum() > lab.simulator.dynamics.width / 4
+        orders = self._orders(lab, kernels.staying if waits and is_old.all() else kernels)
+        return orders._replace(
+            launch_limit=0 if waits else orders.launch_limit,
+            work_limit=min(orders.work_limit, self.count(driver.WORK) + _LOOK_WORK),
+        )
 
     def _orders(self, lab: Lab, kernels: Kernels) -> Orders:
         sampler = kernels.sampler

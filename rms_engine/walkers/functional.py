@@ -5,10 +5,14 @@ answer is the ratio of their means: in steady state, a cycle's time in the event
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from rms_engine.expressions.calculus import ONE
+from rms_engine.expressions.calculus import ONE, any_of
+from rms_engine.expressions.outline import condition_of, outline_of, parts_of
 from rms_engine.expressions.tree import Node
 from rms_engine.spec.job import Query
+
+_MOST_PARTS = 32
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,16 @@ class Functional:
     exit: Node | None = None
     deadline: float | None = None
     is_cyclic: bool = False
+
+    @cached_property
+    def parts(self) -> list[Node]:
+        """Of a target that is an `or`. What is earned in each is tallied apart. The last may stand for many."""
+        parts = list(map(condition_of, parts_of(outline_of(self.target))))
+        return (
+            parts
+            if len(parts) <= _MOST_PARTS
+            else [*parts[: _MOST_PARTS - 1], any_of(parts[_MOST_PARTS - 1 :])]
+        )
 
     @property
     def expressions(self) -> list[Node]:

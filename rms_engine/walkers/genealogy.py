@@ -48,7 +48,7 @@ class Samples:
             size = 1 + scores[kind] / scores[kind].mean() if scores[kind].any() else np.ones(kind.sum())
             chances[kind] = np.minimum(1, most * size / size.sum())
         kept = rng.random(len(journal)) < chances
-        return cls(journal[kept], scores[kept] / scores[usable].mean(), 1 / chances[kept])
+        return cls(journal[kept], scores[kept], 1 / chances[kept])
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":

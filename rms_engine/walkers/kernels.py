@@ -1,13 +1,24 @@
 """A sampler, compiled into the kernels of a round."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from rms_engine.arrays import Floats
-from rms_engine.expressions.calculus import ONE, ZERO, all_of, at_least, equal, is_finite, where
+from rms_engine.expressions.calculus import (
+    ONE,
+    ZERO,
+    all_of,
+    at_least,
+    equal,
+    is_finite,
+    place_of_largest,
+    where,
+)
 from rms_engine.expressions.tree import Node
 from rms_engine.models.guide import Guide
+from rms_engine.models.proposal import Proposal
 from rms_engine.native import rows
 from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Assign, Row, Statement, Tunable, Uniform
@@ -15,6 +26,7 @@ from rms_engine.walkers.sampler import Cycles, Sampler
 from rms_engine.walkers.simulator import Simulator
 
 _BOOKKEEPING_WORK = 5.0
+_STAYING_STRIDE = 256
 
 
 class Kernels:
@@ -36,7 +48,8 @@ class Kernels:
         longest_stay = sampler.cycles.longest_stay if sampler.cycles else math.inf
         self.advance = simulator.advance(sampler.proposal, sampler.stride, sampler.tail_step, longest_stay)
         shifts = self.advance.spare["shifts"] if sampler.proposal.steered else []
-        gauged = sampler.importance, sampler.scheme, sampler.steering, len(shifts)
+        self.own_ways = sampler.own_ways(simulator)
+        gauged = sampler.importance, sampler.scheme, sampler.steering, len(shifts), len(self.own_ways)
         self.gauge = simulator.kept(gauged, lambda: Kernel(_gauge(simulator, sampler, shifts)))
         self.recur = simulator.kept(sampler.cycles, lambda: Kernel([_recurrence(simulator, sampler.cycles)]))
         rule = sampler.scheme.rule() if rule is None else rule
@@ -50,6 +63,11 @@ class Kernels:
                 0, simulator.kept((sampler.importance, "next"), lambda: Kernel([propose(simulator, given)]))
             )
         self.look_work = sum(kernel.work for kernel in self.chain) + _BOOKKEEPING_WORK
+
+    @cached_property
+    def staying(self) -> "Kernels":
+        """For walkers in a long stay, which gain nothing from being steered or often looked at."""
+        return Kernels(self.simulator, self.sampler.but(proposal=Proposal(), stride=_STAYING_STRIDE))
 
     def prime(self, entries: Floats) -> Floats:
         """Journal entries as walkers that are ready to run, a line for each."""
@@ -75,6 +93,9 @@ def _gauge(simulator: Simulator, sampler: Sampler, shifts: list[Row]) -> list[St
     importance = at_least(importance, -1e300)  # an undefined importance is the lowest there is
     value = sampler.scheme.value(importance, simulator.functional.target)
     gauge: dict[Row, Node] = {rows.value: value}
+    if sampler.own_ways(simulator):
+        ways = sampler.importance.ways_in(simulator) if sampler.importance else []
+        gauge[rows.part] = place_of_largest([chance for _, chance in ways]) if ways else rows.mark
     if lookup := sampler.importance and sampler.importance.lookup(simulator, shifts):
         return [lookup, simulator.bind(gauge)]
     if shifts:

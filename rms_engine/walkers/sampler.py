@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rms_engine.arrays import Floats
+from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
 from rms_engine.expressions.calculus import ZERO
 from rms_engine.expressions.tree import Node
@@ -38,6 +38,14 @@ class Importance(ABC):
 
     @abstractmethod
     def tree(self, simulator: Simulator) -> Node: ...
+
+    def leads(self, simulator: Simulator) -> str:
+        """The way in that it follows, in words."""
+        return "the straight way"
+
+    def ways_in(self, simulator: Simulator) -> list[tuple[str, Node]]:
+        """For one that adds up several ways in: the name of each, and how well a walker fits it."""
+        return []
 
     def lookup(self, simulator: Simulator, shifts: Sequence[Row]) -> Statement | None:
         """For one that is no expression: what writes it into the walker, with the shifts that steer by it."""
@@ -69,6 +77,11 @@ class Scheme:
         """V, which the rule finds in the walker's VALUE row."""
         return ZERO
 
+    @property
+    def old_age(self) -> float:
+        """Steps, after which a walker is in a long stay and needs hardly any looking at."""
+        return math.inf
+
     def rule(self) -> Assign:
         """Set the walker's OFFSPRING and its new LOG_WEIGHT, keeping their expected product."""
         return {}
@@ -81,8 +94,17 @@ class PathLaw(ABC):
     """A proposal for all the draws of a short path at once."""
 
     @abstractmethod
-    def draw(self, simulator: Simulator, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A line of primitive draws for each path, and each one's log likelihood ratio."""
+    def draw(
+        self, simulator: Simulator, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Indices]:
+        """A line of primitive draws for each path, its log likelihood ratio, and which of the `ways` it is nearest."""
+
+    @abstractmethod
+    def ways(self, simulator: Simulator) -> list[str]:
+        """In words. There are none unless there are several."""
+
+    @abstractmethod
+    def likeliest(self, simulator: Simulator) -> str: ...
 
     @property
     @abstractmethod
@@ -128,6 +150,14 @@ class Sampler:
     steering: Steering = field(default_factory=Steering)
     patience: float = math.inf
     tail_step: float | None = None
+    tells_ways: bool = False
+
+    def own_ways(self, simulator: Simulator) -> list[str]:
+        """Those that it has found by itself. It `tells_ways` apart in its tally, unless the event has parts to tell."""
+        if not self.tells_ways or simulator.functional.parts:
+            return []
+        found = self.importance.ways_in(simulator) if self.importance else []
+        return self.path_law.ways(simulator) if self.path_law else [name for name, _ in found]
 
     @property
     def is_exhaustive(self) -> bool:

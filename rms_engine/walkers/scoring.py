@@ -10,14 +10,15 @@ from rms_engine.expressions.calculus import (
     at_most,
     equal,
     floor,
+    lookup,
     quick_exp,
     where,
 )
 from rms_engine.expressions.outline import Comparison
-from rms_engine.expressions.tree import Node
+from rms_engine.expressions.tree import Node, as_node
 from rms_engine.models.dynamics import Step
 from rms_engine.native import rows
-from rms_engine.native.program import Assign, Local, Picked, Row, Tunable
+from rms_engine.native.program import Assign, Local, Picked, Row, Tunable, Uniform
 from rms_engine.walkers.functional import Functional
 
 TAIL_POINTS = 33
@@ -59,11 +60,8 @@ class Scoring:
         self._late = None if deadline is None else rows.clock >= Tunable(deadline)
         self._rewards = dict(zip((rows.score, rows.divisor), functional.rewards, strict=False))
         self._rates = {row: Local() for row, reward in self._rewards.items() if reward.rate}
-        self._weight, self._quantity, self._was_rare = (
-            Local() if step.log_ratio else rows.weight,
-            Local(),
-            Local(),
-        )
+        self._weight = Local() if step.log_ratio else rows.weight
+        self._quantity, self._was_rare, self._noted_part = Local(), Local(), Local()
 
     def opening(self) -> Assign:
         cleared = (*map(Row, range(rows.ACCOUNTS)), rows.steps, rows.alarm, rows.tail_weight)
@@ -84,13 +82,24 @@ class Scoring:
             noted[rows.hit] = rows.hit | self._functional.target
         if self._tail:
             noted[self._quantity] = self._tail.event.quantity
+        if self._functional.parts:
+            noted[self._noted_part] = self._part()
         return noted
+
+    def _part(self) -> Node:
+        """The first that holds."""
+        *earlier, _ = parts = self._functional.parts
+        return lookup(earlier[::-1], map(as_node, reversed(range(len(parts)))))
 
     def after_step(self, moved: Node, duration: Node, absorbed: Node, idle: Node) -> Assign:
         held = where(moved, self._weight * duration, ZERO)
         earned: dict[Row, Node] = {row: row + rate * held for row, rate in self._rates.items()}
         if self._step.rare and rows.score in earned:
             earned[rows.rare_score] = rows.rare_score + self._was_rare * self._rates[rows.score] * held
+        if self._functional.parts and rows.score in earned:
+            # Each step of the round is as likely to name the part as its share of the round's score.
+            is_chosen = Uniform() * earned[rows.score] > rows.score
+            earned[rows.part] = where(is_chosen, self._noted_part, rows.part)
         if self._longest_stay < math.inf:
             is_long = duration > Tunable(self._longest_stay)
             earned[rows.away_divisor] = rows.away_divisor + is_long * self._rates[rows.divisor] * held
@@ -123,6 +132,8 @@ class Scoring:
             if reward.payoff
         }
         closing: dict[Row, Node] = {row: row + payoff for row, payoff in paid.items()}
+        if paid and self._functional.parts:
+            closing[rows.part] = self._part()
         if self._step.rare and rows.score in paid:
             closing[rows.rare_score] = rows.rare_score + paid[rows.score] * rows.rare
         if rows.divisor in self._rewards:

@@ -13,7 +13,7 @@ from rms_engine.codec import encode
 from rms_engine.expressions.calculus import ZERO, all_of, at_most, equal, total, where
 from rms_engine.expressions.clock import time_at
 from rms_engine.expressions.outline import Comparison, comparisons, outline_of, threshold_of
-from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute
+from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute, walk
 from rms_engine.models import dynamics_of
 from rms_engine.models.dynamics import Step
 from rms_engine.models.proposal import Context, Proposal, Tilt
@@ -81,6 +81,20 @@ class Simulator:
     def tail(self) -> Comparison | None:
         """The event, if it is one threshold in steady state."""
         return threshold_of(self.functional.target) if self.functional.is_cyclic else None
+
+    @cached_property
+    def is_homogeneous(self) -> bool:
+        """Neither the model nor the event depends on the time."""
+        causes = [node for _, nodes in self.dynamics.causes() for node in nodes]
+        return not any(isinstance(node, Time) for node in walk([*causes, *self.margins]))
+
+    @cached_property
+    def unending(self) -> "Simulator":
+        """The same model, event and relevant variables, on paths that never stop."""
+        query = replace(self.job.query, kind="steady_state", before=None, horizon=None)
+        unending = Simulator(replace(self.job, query=query))
+        unending.relevant = self.relevant
+        return unending
 
     def named(self, state: Floats) -> dict[str, float]:
         """A state as a message would give it."""
@@ -190,7 +204,10 @@ class Simulator:
             ],
             closing=[self.bind(statement) for statement in scoring.closing()],
         )
-        return Advance(kernel, step, context.spare, context.spare.end if last_step else self.state_rows.stop)
+        is_all_noted = proposal.remembers or proposal.notes_leaps
+        return Advance(
+            kernel, step, context.spare, context.spare.end if is_all_noted else self.state_rows.stop
+        )
 
     def _move(self, step: Step) -> Assign:
         """A walker that breaks a requirement stays where it was, so that the message can give its state."""

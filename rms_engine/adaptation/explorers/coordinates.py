@@ -6,6 +6,7 @@ such a way is steady, and too low by all of it.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rms_engine.adaptation.entering import Entrant, usual_way
 from rms_engine.adaptation.ledger import Script
@@ -15,20 +16,31 @@ from rms_engine.adaptation.routes import Route
 from rms_engine.adaptation.scout import Scout, Sighting
 from rms_engine.estimators.task import Task
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
-from rms_engine.importance.directions import Aim, directions
+from rms_engine.importance.directions import Aim, are_all_scouted, directions
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.sampler import Importance
 
 _LEAST_SCOUT_STEPS = 1.5e5
+_GREATER_EFFORTS = (4, 16)
 
 
 def join(entrant: Entrant) -> None:
     # A rival that only leaps would miss a way that is climbed in many steps.
     dynamics = entrant.simulator.dynamics
     role: Role = "searches" if dynamics.has_branches and not dynamics.is_gaussian else "speeds"
-    entrant.start("distance", entrant.enter_by_parts(entrant.bulk.distance), role)
+    entrant.start("distance", _climb(entrant), role)
     if not entrant.bulk.doubts and directions(entrant.simulator):
         entrant.start("scouts", _scout(entrant), "searches")
+
+
+def _climb(entrant: Entrant) -> Script[None]:
+    """A small pilot gets stuck where most walkers at a level are in dead ends. A larger one keeps some that are not."""
+    race = entrant.race
+    entered = yield from entrant.enter_by_parts(entrant.bulk.distance)
+    for effort in () if entered or entrant.bulk.doubts else _GREATER_EFFORTS:
+        yield from race.until_needed()
+        if (yield from replace(entrant, effort=effort).enter(entrant.bulk.distance)):
+            return
 
 
 def _scout(entrant: Entrant) -> Script[None]:
@@ -59,7 +71,8 @@ def _scout(entrant: Entrant) -> Script[None]:
     if simulator.deadline and len(simulator.relevant) <= MOST_VARIABLES:
         sighted = yield from ledger.run("pilot", climbs(Sighting, leads), steps)
         aims = [aim for aim in sighted if isinstance(aim, Aim)]
-        entrant.start("directions", _follow(entrant, aims), "speeds")
+        if are_all_scouted(simulator):  # one direction is one way in, and only the routes show what it lacks
+            entrant.start("directions", _follow(entrant, aims), "speeds")
         tasks = [LearnDeadlineForecast(steps=0, aim=aim) for aim in aims]
         leads = [forecast for forecast in (yield from ledger.run("pilot", tasks)) if forecast]
     found = yield from ledger.run("pilot", climbs(Scout, leads), steps)

@@ -13,6 +13,7 @@ from rms_engine.adaptation.climb import FindCycles
 from rms_engine.adaptation.entering import Entrant, patience
 from rms_engine.adaptation.ledger import Script
 from rms_engine.adaptation.pilot import Pilot
+from rms_engine.adaptation.race import Role
 from rms_engine.arrays import Floats, Indices
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Task
@@ -27,7 +28,7 @@ from rms_engine.settings import SETTINGS
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Sampler
 
-_LAG_RATIO = 1.4
+_FINE_LAGS, _LAG_RATIO, _TURN = 600, 1.4, 2.5
 _MOST_ARRIVALS, _MOST_TERMS = 160, 2500
 _MEMORIES = 2  # the longest lag in steady state
 _TRIAL_PATHS = 300
@@ -36,15 +37,18 @@ _TRIAL_PATHS = 300
 def join(entrant: Entrant) -> None:
     simulator = entrant.simulator
     if is_linear(simulator) and (simulator.deadline or simulator.functional.is_cyclic):
-        has_rival_ways = len(cut_sets(simulator.outline)) > 1
-        entrant.start("linear", _explore(entrant, has_rival_ways), "searches" if has_rival_ways else "speeds")
+        has_rival_ways = len(cut_sets(simulator.outline)) > 1 or entrant.bulk.hides_slow_mode
+        # A slow mode makes every path long, and no other sampler can be believed there.
+        role: Role = (
+            "prepares" if entrant.bulk.hides_slow_mode else "searches" if has_rival_ways else "speeds"
+        )
+        entrant.start("linear", _explore(entrant, has_rival_ways), role)
 
 
 def _explore(entrant: Entrant, has_rival_ways: bool) -> Script[None]:
     race, simulator, bulk = entrant.race, entrant.simulator, entrant.bulk
-    if not has_rival_ways:  # its kernels are slow to compile, so cheaper explorers go first
-        yield from race.until(lambda: not race.explorers_at_work or race.budget > 2 * SETTINGS.first_budget)
-        yield from race.until(lambda: race.work_left > SETTINGS.search_work)
+    if not has_rival_ways:  # its kernels are slow to compile
+        yield from race.until_needed()
     longest = simulator.deadline or _MEMORIES * bulk.memory
     task = SolveArrivals(int(longest), simulator.start if simulator.deadline else bulk.pool.mean(axis=0))
     if not (solved := (yield from race.ledger.run_one("learning", task))):
@@ -88,8 +92,7 @@ class SolveArrivals(Task):
             [each in set(comparisons(part)) for each in simulator.comparisons]
             for part in cut_sets(simulator.outline)
         ]
-        count = min(math.ceil(math.log(self.longest, _LAG_RATIO)) + 1, _MOST_ARRIVALS // len(parts))
-        lags = np.unique(np.rint(np.geomspace(self.longest, 1, max(count, 1))).astype(np.int64))
+        lags = np.unique(np.rint(np.geomspace(self.longest, 1, _FINE_LAGS)).astype(np.int64))
         with np.errstate(all="ignore"):
             ahead = Ahead.at(lab, lags)
         if not (can_be_regressed(ahead.means) and can_be_regressed(ahead.covariances)):
@@ -101,14 +104,31 @@ class SolveArrivals(Task):
             return None
         # Noise may take some steps to reach a margin.
         spreads = np.sqrt(np.maximum(variances, 1e-10 * variances[-1]))[:, :, None]
-        arrivals = Arrivals(
-            lags.astype(np.float64), blends @ ahead.means / spreads, blends @ ahead.effects / spreads
-        )
+        lines, effects = blends @ ahead.means / spreads, blends @ ahead.effects / spreads
+        gaps = blends @ means / spreads[-1, :, 0]
+        kept = _telling(lags, lines * gaps[:, None], ahead.scatter, _MOST_ARRIVALS // len(parts))
+        arrivals = Arrivals(lags[kept].astype(np.float64), lines[kept], effects[kept])
         if np.count_nonzero(arrivals.lines) + np.count_nonzero(arrivals.effects) > _MOST_TERMS:
             return None
         return arrivals, float(
             simulator.evaluate([arrivals.tree(simulator)], simulator.entries(self.usual[None]))[0, 0]
         )
+
+
+def _telling(lags: Indices, lines: Floats, scatter: Floats, most: int) -> Indices:
+    """The places of lags that are a fixed ratio apart, or closer where the forecast turns, as an oscillator's does.
+
+    `lines` are scaled to the event's rarity. A turn of 1 then costs half an e-fold of V, on the way into the event.
+    """
+    before, after = lines[:-1], lines[1:]
+    first, second, both = (
+        np.einsum("lpa,ab,lpb->lp", left, scatter, right)
+        for left, right in ((before, before), (after, after), (before, after))
+    )
+    turns = np.sqrt(np.maximum(2 * (np.sqrt(first * second) - both), 0)).max(axis=1)
+    apart = np.maximum(np.nan_to_num(turns) / _TURN, np.diff(np.log(lags)) / math.log(_LAG_RATIO)).clip(max=1)
+    along = np.append(np.cumsum(apart[::-1])[::-1], 0) * min(1.0, (most - 1) / (apart.sum() or 1.0))
+    return np.flatnonzero(np.diff(np.floor(along + 1e-9), append=-1))
 
 
 def _blend(needed: Indices, means: Floats, covariances: Floats) -> Floats:

@@ -18,8 +18,9 @@ Pointer = Any
 FRONTIER, EXPANDED, TERMINAL, INVALID = range(4)
 
 # The entries of a table's `layout`. Each graph's follow, and after those the places of its variables in the state.
+# FACTORS counts the graphs, from this one on, whose values are multiplied. It is 0 for all but the first of them.
 GRAPHS, KNOTS, FIRST_SPARE, SPARES, FIRST_GRAPH = range(5)
-FIRST_SLOT, SLOTS, VARIABLES, PLACES = range(4)
+FIRST_SLOT, SLOTS, FACTORS, VARIABLES, PLACES = range(5)
 
 _LARGEST_GAIN = 1e250
 
@@ -141,6 +142,23 @@ def walk(found: Found, state: int, uniforms: Floats, visited: Indices) -> None:
 
 
 @native
+def relax(starts: Any, targets: Any, rates: Floats, diagonal: Floats, right: Floats, values: Floats) -> float:
+    """Gauss–Seidel, each way, on diagonal × values = right + rates @ values. Gives the largest relative change."""
+    count, largest = len(diagonal), 0.0
+    for turn in range(2 * count):
+        state = count - 1 - turn if turn < count else turn - count
+        for column in range(values.shape[1]):
+            inflow = right[state, column]
+            for edge in range(starts[state], starts[state + 1]):
+                inflow += rates[edge] * values[targets[edge], column]
+            value = inflow / diagonal[state]
+            if value > 0 and abs(value - values[state, column]) > largest * value:
+                largest = abs(value - values[state, column]) / value
+            values[state, column] = value
+    return largest
+
+
+@native
 def _state_of(walker: Pointer, pitch: int, layout: Pointer, at: int, keys: Pointer, slots: Pointer) -> int:
     key = np.uint64(1)
     for place in range(at + PLACES, at + PLACES + layout[at + VARIABLES]):
@@ -156,6 +174,25 @@ def _value(values: Pointer, knots: int, state: int, position: float) -> float:
     low = max(0, min(int(position), knots - 2))
     share, at = position - low, state * knots + low
     return math.exp((1 - share) * values[at] + share * values[at + min(1, knots - 1)])
+
+
+@native
+def _product(
+    walker: Pointer,
+    pitch: int,
+    layout: Pointer,
+    at: int,
+    keys: Pointer,
+    slots: Pointer,
+    values: Pointer,
+    position: float,
+) -> float:
+    product = 1.0
+    for _ in range(layout[at + FACTORS]):
+        state = _state_of(walker, pitch, layout, at, keys, slots)
+        product *= _value(values, layout[KNOTS], state, position) if state >= 0 else math.nan
+        at += PLACES + layout[at + VARIABLES]
+    return product
 
 
 def _look_up(
@@ -174,22 +211,27 @@ def _look_up(
 ) -> None:
     """Write V, and into the spare rows each transition's gain in e^V, less 1.
 
-    e^V is `floor` plus the values of all graphs. Off any of them, a walker is not steered, split or killed.
+    e^V is `floor` plus products of the graphs' values. Off any graph, a walker is not steered, split or killed.
     """
     first, knots, at, whole = layout[FIRST_SPARE], layout[KNOTS], FIRST_GRAPH, floor
     for row in range(first, first + layout[SPARES]):
         walker[row * pitch] = 0.0
+    product = 0.0
     for _ in range(layout[GRAPHS]):
-        state = _state_of(walker, pitch, layout, at, keys, slots)
-        at += PLACES + layout[at + VARIABLES]
+        state, factors = _state_of(walker, pitch, layout, at, keys, slots), layout[at + FACTORS]
         here = _value(values, knots, state, position) if state >= 0 else math.nan
-        whole += here
+        if factors:
+            product = (
+                here if factors == 1 else _product(walker, pitch, layout, at, keys, slots, values, position)
+            )
+            whole += product
+        at += PLACES + layout[at + VARIABLES]
+        others = 1.0 if factors == 1 else product / here if here > 0 else 0.0
         if layout[SPARES] and not math.isnan(here):
             for edge in range(edges[2 * state], edges[2 * state + 1]):
                 if target[edge] != state:
-                    walker[(first + transition[edge]) * pitch] += (
-                        _value(values, knots, target[edge], position) - here
-                    )
+                    gain = _value(values, knots, target[edge], position) - here
+                    walker[(first + transition[edge]) * pitch] += others * gain
     is_known = 0 < whole < math.inf
     walker[IMPORTANCE * pitch] = math.log(whole) if is_known else -walker[LOG_WEIGHT * pitch]
     for row in range(first, first + layout[SPARES]):

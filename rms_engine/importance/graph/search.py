@@ -61,6 +61,17 @@ class Graph:
     def speeds(self) -> Floats:
         return np.asarray(self.rates.sum(axis=1))
 
+    @property
+    def could_suffice(self) -> bool:
+        """Whether the search has got further than its likeliest path into the event."""
+        costs, is_found = self.found.cost, self.rewards != 0
+        return bool(is_found.any() and costs[self.is_unknown].min(initial=math.inf) >= costs[is_found].min())
+
+    @property
+    def event_lasts(self) -> bool:
+        sources, targets = self.rates.nonzero()
+        return not (self.rewards[sources] > self.rewards[targets]).any()
+
     def states(self, simulator: Simulator, numbers: Any) -> Floats:
         states = np.tile(simulator.start, (len(numbers), 1))
         states[:, self.variables] = self.found.states[numbers]
@@ -68,10 +79,16 @@ class Graph:
 
 
 def search(
-    lab: Lab, successors: Successors, reward: int, variables: list[int], size: int, reach: float
+    lab: Lab, successors: Successors, reward: int, variables: list[int], size: int, may_stop: bool = True
 ) -> Graph:
-    """Up to `size` states, the frontier included, and no further than twice the cost of the event plus `reach`."""
-    simulator = lab.simulator
+    """Up to `size` states, the frontier included, and not much further than twice the cost of the event.
+
+    Unless it `may_stop`, a path goes on in the event.
+    """
+    simulator, stops = lab.simulator, may_stop and lab.simulator.functional.stops_in_target
+    reach = 1.5 * math.sqrt(
+        size
+    )  # e-folds: a stay can be worth counting although it is far rarer than the event
     found = _room(simulator.start[variables], size, size * _EDGES_PER_STATE)
     graph, count, edges, has_room, limit, deepest = Graph(found, variables), 1, 0, True, 0.0, _DEEPEST
     first = 0
@@ -87,7 +104,7 @@ def search(
         found.exits[batch], found.reward[batch] = described[:, 0], described[:, 1 + reward]
         is_found = found.reward[batch] != 0
         deepest = min(deepest, 2 * found.cost[batch[is_found]].min(initial=math.inf) + reach)
-        ends = (is_found & simulator.functional.stops_in_target) | ((found.exits[batch] != 0) & (batch > 0))
+        ends = (is_found & stops) | ((found.exits[batch] != 0) & (batch > 0))
         found.kind[batch[ends]], batch = TERMINAL, batch[~ends]
         moves, is_invalid = successors.moves(
             states[~ends], described[~ends, successors.first_needed :], variables

@@ -1,6 +1,5 @@
 """A graph's value function, for the job's functional."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,12 +35,6 @@ class Solution:
     @property
     def score(self) -> float:
         return float(self.scores[self.root, -1])
-
-
-def could_suffice(graph: Graph) -> bool:
-    """Whether the search has got further than its likeliest path into the event."""
-    costs, is_found = graph.found.cost, graph.rewards != 0
-    return bool(is_found.any() and costs[graph.is_unknown].min(initial=math.inf) >= costs[is_found].min())
 
 
 def solve(lab: Lab, graph: Graph, knots: Floats | None, most_work: float) -> Solution | None:

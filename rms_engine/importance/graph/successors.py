@@ -8,14 +8,13 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from rms_engine.arrays import Floats, Mask
-from rms_engine.expressions.calculus import ZERO
+from rms_engine.expressions.calculus import ONE, ZERO, degree, gradient, total, where
 from rms_engine.expressions.tree import (
     Apply,
     Node,
     Noise,
     Time,
     Variable,
-    is_operation,
     names_in,
     substitute,
     walk,
@@ -52,7 +51,12 @@ class _Evaluator:
 
 
 class Successors(ABC):
-    """`describe` gives a line for each state: its exit, its `rewards`, and then what `moves` needs."""
+    """`describe` gives a line for each state: its exit, its `rewards`, and then what `moves` needs.
+
+    Unless it `is_complete`, the far tail of a count is left out.
+    """
+
+    is_complete = True
 
     def __init__(self, simulator: Simulator, rewards: Sequence[Node], needed: Sequence[Node]) -> None:
         self.describe = _Evaluator(simulator, [simulator.functional.exit or ZERO, *rewards, *needed])
@@ -97,7 +101,7 @@ class _Steps(Successors):
     """Every combination of the draws' outcomes. A uniform draw has one between each two values it is compared with."""
 
     def __init__(self, simulator: Simulator, rewards: Sequence[Node], model: ChainModel) -> None:
-        updates, cuts = _updates(simulator, model), _cuts(simulator, model)
+        updates, cuts = _updates(simulator, model), _cuts(simulator, model) or {}
         self._laws = []
         needed: list[Node] = []
         for name, thresholds in cuts.items():
@@ -106,6 +110,7 @@ class _Steps(Successors):
                 (law.name, slice(len(needed), len(needed) + len(law.arguments) + len(thresholds)))
             )
             needed += [*law.arguments, *thresholds]
+        self.is_complete = all(law != "poisson" for law, _ in self._laws)
         draws = {name: Row(simulator.state_rows.stop + index) for index, name in enumerate(cuts)}
         updates = substitute(updates, lambda leaf: draws[leaf.name] if isinstance(leaf, Noise) else None)
         self._update = _Evaluator(simulator, updates, len(draws))
@@ -159,16 +164,32 @@ def _updates(simulator: Simulator, model: ChainModel) -> list[Node]:
     return [model.update.get(name) or Variable(name) for name in names]
 
 
-def _cuts(simulator: Simulator, model: ChainModel) -> dict[str, list[Node]]:
-    """The draws that matter, and for a uniform one all that it is compared with."""
+def _cuts(simulator: Simulator, model: ChainModel) -> dict[str, list[Node]] | None:
+    """The draws that matter, and for a uniform one the values at which a comparison turns.
+
+    None if a uniform draw is used in any other way than in inequalities that are straight in it alone.
+    """
     updates = _updates(simulator, model)
     cuts: dict[str, list[Node]] = {name: [] for name in sorted(names_in(updates, Noise))}
+    varying: set[Node] = set()  # with a uniform draw, and not yet compared
     for node in walk(updates):
-        if is_operation(node, *_INEQUALITIES):
-            for draw, other in (node.arguments, node.arguments[::-1]):
-                if isinstance(draw, Noise) and model.noise[draw.name].name == "uniform":
-                    cuts[draw.name].append(other)
-    return cuts
+        if isinstance(node, Noise) and model.noise[node.name].name == "uniform":
+            varying.add(node)
+        elif isinstance(node, Apply) and not varying.isdisjoint(node.arguments):
+            if node.operation not in _INEQUALITIES:
+                varying.add(node)
+                continue
+            gap = node.arguments[0] - node.arguments[1]
+            name, *others = names_in([gap], Noise)
+            if others or degree(gap, Noise) > 1:
+                return None
+            slope = _with_draw(total(gradient([(gap, ONE)], Noise).values()), ZERO)
+            cuts[name].append(where(slope, -_with_draw(gap, ZERO) / slope, ZERO))
+    return cuts if varying.isdisjoint(updates) else None
+
+
+def _with_draw(node: Node, draw: Node) -> Node:
+    return substitute([node], lambda leaf: draw if isinstance(leaf, Noise) else None)[0]
 
 
 def has_graph(simulator: Simulator) -> bool:
@@ -180,14 +201,8 @@ def has_graph(simulator: Simulator) -> bool:
         return False
     if not isinstance(model, ChainModel):
         return isinstance(model, JumpModel) and simulator.dynamics.can_leap
-    cuts, updates = _cuts(simulator, model), _updates(simulator, model)
-    if not 0 < len(cuts) <= _MOST_DRAWS or any(model.noise[name].name not in _OUTCOMES for name in cuts):
-        return False
-    uniform = {name for name in cuts if model.noise[name].name == "uniform"}
-    uses = [*updates, *(each for node in walk(updates) if isinstance(node, Apply) for each in node.arguments)]
-    thresholds = [threshold for each in cuts.values() for threshold in each]
-    is_only_compared = sum(isinstance(use, Noise) and use.name in uniform for use in uses) == len(thresholds)
-    return is_only_compared and not names_in(thresholds, Noise)
+    cuts = _cuts(simulator, model) or {}
+    return 0 < len(cuts) <= _MOST_DRAWS and all(model.noise[name].name in _OUTCOMES for name in cuts)
 
 
 def successors_of(simulator: Simulator, rewards: Sequence[Node]) -> Successors:

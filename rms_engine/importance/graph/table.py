@@ -26,14 +26,14 @@ LOWEST_VALUE = -700.0
 
 _GRAPH_WORK, _EDGE_WORK = 6.0, 6.0
 
-Part = tuple[Graph, Mask, Floats]
+Factor = tuple[Graph, Mask, Floats]
 """A graph, its states at which a path ends, and a line of values for each state."""
 
 
 @stored
 @dataclass(frozen=True)
 class Table(Importance):
-    """e^V is `floor` plus a value from each of one or more graphs. `knots` are the times left that these are for.
+    """e^V is `floor` plus parts, each a product of graphs' values. `knots` are the times left that these are for.
 
     `layout` describes the graphs, and `arrays` are those that the native loops share, from the keys on. A jump model
     is steered by its edges' `transitions`. A chain's next state is drawn from its edges' `chances` and the `states`.
@@ -51,12 +51,17 @@ class Table(Importance):
 
     @staticmethod
     def of(
-        label: str, is_exact: bool, parts: Sequence[Part], knots: Floats | None, floor: float = 0.0
+        label: str,
+        is_exact: bool,
+        parts: Sequence[Sequence[Factor]],
+        knots: Floats | None,
+        floor: float = 0.0,
     ) -> "Table":
         layout, columns, slots, states, edges = [], [], 0, 0, 0
-        for graph, lost, values in parts:
+        counted = ((each, 0 if place else len(part)) for part in parts for place, each in enumerate(part))
+        for (graph, lost, values), factors in counted:
             found = graph.found
-            layout.append([slots, len(found.slots), len(graph.variables), *graph.variables])
+            layout.append([slots, len(found.slots), factors, len(graph.variables), *graph.variables])
             # A target that is worth nothing is written as −1 less its number.
             target = np.where((lost | graph.is_unknown)[found.target], ~found.target, states + found.target)
             logs = np.clip(np.log(values), LOWEST_VALUE, -LOWEST_VALUE)

@@ -16,10 +16,12 @@ from scipy.sparse import csgraph, linalg
 from scipy.special import gammaln
 
 from rms_engine.arrays import Floats, Mask
+from rms_engine.importance.graph.native import relax
 from rms_engine.importance.graph.search import Graph
 
 _KNOT_RATIO, _MOST_KNOTS, _MOST_VALUES = 1.3, 48, 3e6
 _IMPLICIT_STEPS = 24
+_SWEPT_STEPS, _ROUGHLY, _STIFF = 5, 0.03, 100
 _SWEEPS, _CONVERGED = 32, 1e-4
 _CALL_WORK, _ENTRY_WORK = 5e3, 1.2
 
@@ -80,7 +82,12 @@ class Chain:
         # A rare path makes more jumps than the Poisson law expects: as many as the graph is deep.
         terms = np.ceil(fastest * spans + 6 * np.sqrt(fastest * spans) + 8 + 1.5 * depth * spans / knots)
         implicit_work = self._factoring_work + _IMPLICIT_STEPS * self._solving_work
-        self._spend(np.minimum(terms * self._product_work, implicit_work).sum())
+        if (
+            self.work + (work := np.minimum(terms * self._product_work, implicit_work).sum())
+            > self._most_work
+        ):
+            return self._by_sweeps(final, spans, (terms * self._product_work).sum())
+        self._spend(work)
         generator, one = self._rates - sparse.diags_array(self._speeds), sparse.eye_array(len(final))
         step, values = (one + generator / fastest).tocsr(), [final]
         for span, count in zip(spans, terms, strict=True):
@@ -90,6 +97,21 @@ class Chain:
             solve, latest = self._solver(one - generator * (span / _IMPLICIT_STEPS)), values[-1]
             for _ in range(_IMPLICIT_STEPS):
                 latest = solve(latest)
+            values.append(latest)
+        return np.array(values[1:])
+
+    def _by_sweeps(self, final: Floats, spans: Floats, uniformised_work: float) -> Floats:
+        """Fewer implicit steps, solved by sweeps. That is quick where only instant transitions make a chain stiff."""
+        rates, values, sweep_work = self._rates, [final], 2 * final.shape[1] * self._product_work
+        if uniformised_work < _STIFF * self._most_work:
+            raise TooDearError
+        for span in spans / _SWEPT_STEPS:
+            latest = values[-1].copy()
+            for _ in range(_SWEPT_STEPS):
+                system = rates.indptr, rates.indices, rates.data, self._speeds + 1 / span, latest / span
+                self._spend(sweep_work)
+                while relax(*system, latest) > _ROUGHLY:
+                    self._spend(sweep_work)
             values.append(latest)
         return np.array(values[1:])
 

@@ -14,6 +14,8 @@ const VERDICTS = {
     "The event was never reached, so there is no estimate. That does not make it impossible.",
   ],
 };
+const IMPOSSIBLE = ["Impossible.", "The warning above gives the proof."];
+const MOST_WAYS = 6;
 const ENDINGS = {
   relative_error: "Reached the error asked for",
   max_steps: "Ran out of steps",
@@ -40,8 +42,10 @@ function answer(job, result) {
     state: verdict,
     asked: [question(job.query), parametersAsked(job)],
     ...(verdict === "bound_only" ? bound(result) : estimated(result)),
-    finding: VERDICTS[verdict],
+    finding: isImpossible(result) ? IMPOSSIBLE : VERDICTS[verdict],
     more: [
+      ["Found", result.explanation],
+      ["Ways in", result.ways?.length > 0 && ways(result.ways)],
       ["Ended", ENDINGS[result.stopped_by]],
       ["Cost", `${count(cost.steps)} steps in ${duration(cost.wall_seconds)}`],
       ["Seed", String(result.seed)],
@@ -58,7 +62,17 @@ function estimated({ estimate, relative_error: error, interval, confidence }) {
   };
 }
 
-function bound({ interval: [, high], confidence }) {
+const isImpossible = (result) => result.warnings.some(({ code }) => code === "event_impossible");
+
+function ways(list) {
+  const line = ({ way, share }) => element("div", `${percent(share)} by `, element("code", way));
+  const others = list.length - MOST_WAYS;
+  return [list.slice(0, MOST_WAYS).map(line), others > 0 && element("small", `and ${others} more`)];
+}
+
+function bound(result) {
+  const [high, confidence] = [result.interval[1], result.confidence];
+  if (isImpossible(result)) return { headline: "0", spread: "The event cannot happen" };
   if (high >= 1) return { headline: "Not known", spread: "No bound below 1 can be defended" };
   return {
     headline: `below ${upperBound(high)}`,
