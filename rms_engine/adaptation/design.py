@@ -140,8 +140,8 @@ def _subsets(ledger: Ledger, bulk: Bulk) -> Script[Design]:
     )
     if not reached:
         return (yield from _plain(ledger, bulk, Pilot(Sampler(), obstacle="stalled")))
-    # Each level runs about one path for each root. As in (4.1) of the RMS paper, with chains worth a third of that.
-    paths, lengths = 1 + len(reached.subsets.levels), reached.subsets.lengths
+    # As in (4.1) of the RMS paper, with chains worth a third of that.
+    paths, lengths = reached.subsets.paths, reached.subsets.lengths
     trees = Stage(paths * steps, paths * reached.path_work, float(3 * (lengths - 1).sum() + 1))
     return Design(sampler.but(scheme=reached.subsets), Costs(Stage(), trees), bulk)
 

@@ -12,6 +12,7 @@ from rms_engine.estimators.allocation import Costs, Stage
 from rms_engine.estimators.order import Keeps, Order
 from rms_engine.estimators.replicas import replicas_task
 from rms_engine.estimators.sizing import most_roots
+from rms_engine.estimators.subsets import Subsets
 from rms_engine.estimators.summary import Summary, summarise
 from rms_engine.estimators.tally import Tally, added
 from rms_engine.estimators.task import Task
@@ -111,7 +112,7 @@ def try_one(ledger: Ledger, run: ShortRun) -> Script[Trial | None]:
 
 def viewer_task(ledger: Ledger, trial: Trial, sampler: Sampler) -> Task | None:
     """To gather paths and origins: a dozen or more roots that reach the event, for a few hundredths of the job."""
-    if not trial.summary.estimate:
+    if not trial.summary.estimate or isinstance(sampler.scheme, Subsets):  # which keeps no journal
         return None
     trees = trial.costs.trees
     per_arrival = trees.steps * max(1.0, trees.variance)

@@ -31,6 +31,11 @@ class Subsets(Scheme):
     lengths: Floats
     sizes: Floats
 
+    @property
+    def paths(self) -> int:
+        """For each root: about one at each level."""
+        return 1 + len(self.levels)
+
     def settings(self) -> dict[str, Any]:
         return {**super().settings(), "chain_lengths": self.lengths.tolist()}
 
@@ -41,7 +46,8 @@ class SubsetReplicas(FromOneState):
     def run(self, lab: Lab) -> "SubsetReplicas | Tally":
         scheme, order, paths = self.sampler.scheme, self.order, Paths(lab, self.sampler)
         assert isinstance(scheme, Subsets)
-        root = np.arange(order.replicas * order.roots)
+        affordable = order.allowance // (order.replicas * scheme.paths * self.sampler.stride)
+        root = np.arange(order.replicas * max(1, min(order.roots, affordable)))
         group, work, weight = root % order.replicas, lab.work, rows.UNIT
         forest = Forest.plant(
             Kernels(lab.simulator, self.sampler), np.zeros((0, 0)), root, group, order.replicas

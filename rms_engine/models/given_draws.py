@@ -20,7 +20,7 @@ def fetched(draws: list[Row], count: int, spare: SpareRows) -> tuple[list[Row], 
     if len(draws) == count:
         return draws, []
     used, *current = spare.claim("current draws", 1 + count)
-    layout = np.array([draws[0].index, current[0].index, count, used.index], np.int32)
+    layout = np.array([draws[0].index, current[0].index, count, used.index, len(draws)], np.int32)
     return current, [
         EachLane(_compiled().address, rows.is_alive, [layout], (), _CALL_WORK + _DRAW_WORK * count)
     ]
@@ -30,7 +30,9 @@ def _fetch(walker: Any, pitch: int, column: int, layout: Any) -> None:
     first = layout[0] + int(walker[layout[3] * pitch])
     for draw in range(layout[2]):
         walker[(layout[1] + draw) * pitch] = walker[(first + draw) * pitch]
-    walker[layout[3] * pitch] += layout[2]
+    walker[layout[3] * pitch] = (first - layout[0] + layout[2]) % layout[
+        4
+    ]  # a mixture gives each step's afresh
 
 
 @cache

@@ -17,6 +17,7 @@ _SAMPLERS = {
     "graph": "follows the solution on the model's states",
     "graphs of the parts": "follows a solution on the states of each part of the event",
     "draws": "draws whole paths near those that subset simulation found",
+    "subsets": "moves whole paths from level to level, by subset simulation",
     "linear": "follows the model's exact linear forecast",
     "distance": "climbs the distance to the event",
     "forecast": "climbs a forecast of the event",

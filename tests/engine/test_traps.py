@@ -72,7 +72,7 @@ def test_a_rare_regime_with_a_further_climb_is_learned_afresh():
 
 def test_an_importance_that_sees_one_of_two_ways_in():
     problem = ar1(steady_state("abs(x) >= 9"), lambda: 2 * exact.normal_tail(9, AR1_SD))
-    assert_honest(problem.job(0.03, stop=BUDGET, importance="x"), problem.truth, ["other_way_in"])
+    assert_honest(problem.job(0.03, stop=BUDGET, importance="x"), problem.truth, ["other_way_in", *TOO_FEW])
 
 
 def test_a_tilt_that_sees_one_of_two_ways_in():

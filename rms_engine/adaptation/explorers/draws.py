@@ -2,7 +2,8 @@
 
 Subset simulation (Au and Beck) follows the path's best margin into the event. It misses a way that the margin does not
 point to, so short paths are also cooled inside the event, and long ones are searched several times. A mixture of
-normals is fitted to all that was found, and then improved by cross-entropy.
+normals is fitted to all that was found, and then improved by cross-entropy. Where no mixture fits, subset simulation
+itself is the sampler.
 """
 
 import math
@@ -20,11 +21,14 @@ from rms_engine.codec import stored
 from rms_engine.importance.mixture import NormalMixture
 from rms_engine.importance.subspace import WaveletMixture
 from rms_engine.models.proposal import Proposal
+from rms_engine.settings import SETTINGS
 from rms_engine.walkers.draws import Paths, draws_in_a_path
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Sampler
+from rms_engine.walkers.simulator import Simulator
 
 _FEW_DRAWS = 128
+_SUBSET_ROOTS = 4000
 _BEYOND_THE_ARC, _WIDEST_ARC = 1.05, 1.35  # times the chord's distance from the origin
 _LONG_SEARCHES, _LONG_CHAINS, _LONG_MOVES = 3, 120, 6
 _ROUNDS, _NUMBERS_IN_A_ROUND = 3, 2.5e6
@@ -34,16 +38,19 @@ _UNSEEN_WEIGHT, _UNSEEN_SHARE = (
 )  # by Markov's inequality, a sound proposal leaves a third of that share
 
 
+def is_all_there_is(simulator: Simulator) -> bool:
+    """A path of one step cannot be split. The other explorers then run only if this one fails."""
+    return simulator.deadline == 1 and 0 < draws_in_a_path(simulator) <= _FEW_DRAWS
+
+
 def join(entrant: Entrant) -> None:
-    count = draws_in_a_path(entrant.simulator)
-    if 0 < count <= _FEW_DRAWS:
-        entrant.start("draws", _explore(entrant, count), "prepares")
-    elif count and entrant.simulator.deadline != 1:
-        entrant.start("draws", _explore(entrant, count), "speeds")
+    if count := draws_in_a_path(entrant.simulator):
+        entrant.start("draws", explore(entrant), "prepares" if count <= _FEW_DRAWS else "speeds")
 
 
-def _explore(entrant: Entrant, count: int) -> Script[None]:
+def explore(entrant: Entrant) -> Script[None]:
     ledger, steps = entrant.race.ledger, int(entrant.simulator.deadline or 0)
+    count = draws_in_a_path(entrant.simulator)
     proposal = Proposal(given_steps=steps, watches_rare=entrant.simulator.dynamics.has_branches)
     margins = Sampler(proposal, entrant.bulk.distance)
     searches = [FindSubsets(sampler=margins), Cooling(sampler=margins)]
@@ -54,9 +61,17 @@ def _explore(entrant: Entrant, count: int) -> Script[None]:
     found = [each.points if isinstance(each, Reached) else each for each in reports if each is not None]
     if not found:
         return
+    entered = []
     if mixture := (yield from ledger.run_one("learning", Refit(sampler=margins, points=np.vstack(found)))):
         sampler, paths = Sampler(proposal, path_law=mixture, stride=steps), _paths_in_a_round(count)
-        yield from entrant.try_out("draws", Pilot(sampler, stage_steps=[steps]), [sampler], paths * steps)
+        entered = yield from entrant.try_out(
+            "draws", Pilot(sampler, stage_steps=[steps]), [sampler], paths * steps
+        )
+    is_fitted = any(entry.effective_roots > SETTINGS.luck for entry in entered)
+    if count <= _FEW_DRAWS and isinstance(reports[0], Reached) and not is_fitted:
+        sampler = margins.but(scheme=reports[0].subsets, stride=steps)
+        allowance = _SUBSET_ROOTS * reports[0].subsets.paths * steps
+        yield from entrant.try_out("subsets", Pilot(sampler, stage_steps=[steps]), [sampler], allowance)
 
 
 def _leaders(mixture: NormalMixture, paths: Paths) -> Indices | None:

@@ -1,7 +1,7 @@
 """On the state graphs of an event's parts, for a fault tree that has too many states to solve whole.
 
-V is the log of a sum over the parts of its `or`, each solved on its own variables. Before a deadline, a large `and` of
-independent subsystems is a product of their chances of being down, each at its best lag.
+V is the log of a sum over the parts of its `or`, each solved on its own variables. A large `and` of independent
+subsystems is a product of their chances of being down: at the deadline, at the best lag, or in steady state soon.
 """
 
 import math
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from rms_engine.importance.graph.solution import Solution
 
 _PART_SIZES = SIZES[1:4]
+_DEAR_PARTS = 2
 _FEW_VARIABLES = 8  # a part of so few is quicker to solve whole
 
 
@@ -72,7 +73,7 @@ class SolveParts(Task):
     size: int
 
     def run(self, lab: Lab) -> Pilot | None:
-        from rms_engine.importance.graph.solution import solve  # slow to import
+        from rms_engine.importance.graph.solution import solve, solve_factor  # slow to import
         from rms_engine.importance.graph.values import knots_for
 
         simulator, searched = (
@@ -86,9 +87,13 @@ class SolveParts(Task):
                 return None
         graphs = {id(graph): graph for part in parts for graph in part}
         knots = knots_for(list(graphs.values()), simulator.deadline, True) if simulator.deadline else None
-        solutions = {}
+        solutions, in_products = {}, {id(graph) for part in parts if part[1:] for graph in part}
+        spent = lab.work
         for key, graph in graphs.items():
-            if (solution := solve(lab, graph, knots, most_work(self.size))) is None:
+            work = min(most_work(self.size), spent + _DEAR_PARTS * most_work(self.size) - lab.work)
+            is_factor = key in in_products and knots is None
+            solution = solve_factor(lab, graph, work) if is_factor else solve(lab, graph, knots, work)
+            if solution is None:
                 return None
             solutions[key] = solution
         solved = [[solutions[id(graph)] for graph in part] for part in parts]
@@ -109,7 +114,11 @@ class _Searched:
     def graphs_of(self, whole: Node, factors: Sequence[Node]) -> list[Graph]:
         """Subsystems that are repaired must be down at one time, which their product only hints at."""
         graphs = [self._graph(factor, may_stop=False) for factor in factors]
-        stops = self._lab.simulator.functional.stops_in_target
+        functional = self._lab.simulator.functional
+        stops, self.is_exact = (
+            functional.stops_in_target,
+            self.is_exact and not (graphs and functional.is_cyclic),
+        )
         if graphs and (not stops or all(graph.event_lasts for graph in graphs)):
             return graphs
         graph = self._graph(whole, may_stop=True)
@@ -139,7 +148,9 @@ def _compiled(simulator: Simulator) -> tuple[list[tuple[Node, list[Node]]], list
 def _factors(simulator: Simulator, part: Outline) -> list[Node]:
     """The conditions on independent subsystems of which the part is the `and`. None if it is best solved whole."""
     groups: list[tuple[set[int], list[Node]]] = []
-    for condition in map(condition_of, conjuncts(part) if simulator.deadline else []):
+    for condition in map(
+        condition_of, conjuncts(part) if simulator.deadline or simulator.functional.is_cyclic else []
+    ):
         cone = set(simulator.dynamics.influences([condition]))
         linked = [group for group in groups if group[0] & cone]
         groups = [group for group in groups if not group[0] & cone]
@@ -153,8 +164,16 @@ def _at_best_lag(solution: "Solution") -> "Solution":
     return replace(solution, scores=np.maximum.accumulate(solution.scores, axis=1))
 
 
+def _as_time(factors: "list[Solution]") -> "list[Solution]":
+    """The other parts' scores are times in the event, and a product is worth one stay there."""
+    stay = 1 / (sum(each.graph.leaving_rate for each in factors) or 1.0)
+    return [replace(factors[0], scores=factors[0].scores * stay), *factors[1:]]
+
+
 def _joined(parts: "list[list[Solution]]", knots: Floats | None, is_exact: bool) -> Pilot:
     """Where a part's own path would end, the whole one goes on for a while, and the part may set out again."""
+    if knots is None:
+        parts = [_as_time(part) if part[1:] else part for part in parts]
     scores, firsts = [math.prod(each.score for each in part) for part in parts], [part[0] for part in parts]
     is_lost = np.array([each.lost[each.root] for each in firsts])
     speeds = is_lost * np.array([each.graph.speeds[each.root] for each in firsts])

@@ -72,6 +72,12 @@ class Graph:
         sources, targets = self.rates.nonzero()
         return not (self.rewards[sources] > self.rewards[targets]).any()
 
+    @property
+    def leaving_rate(self) -> float:
+        """Out of the event, from the likeliest state in it."""
+        state = int(np.argmin(np.where(self.rewards != 0, self.found.cost, math.inf)))
+        return float((self.rates[[state]] @ (self.rewards == 0))[0])
+
     def states(self, simulator: Simulator, numbers: Any) -> Floats:
         states = np.tile(simulator.start, (len(numbers), 1))
         states[:, self.variables] = self.found.states[numbers]

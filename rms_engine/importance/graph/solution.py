@@ -37,6 +37,22 @@ class Solution:
         return float(self.scores[self.root, -1])
 
 
+def solve_factor(lab: Lab, graph: Graph, most_work: float) -> Solution | None:
+    """In steady state, for one of several independent subsystems that must be down together.
+
+    Its score is the chance of being down after about as long as a stay there lasts, over the highest such chance.
+    """
+    none = np.zeros(len(graph), bool)
+    chain, rate = Chain(graph, none, most_work), graph.leaving_rate
+    try:
+        scores = chain.after_a_wait(graph.rewards[:, None], rate or 1.0)
+    except TooDearError:
+        return None
+    finally:
+        lab.work += chain.work
+    return Solution(graph, 0, none, scores / scores.max(), 1.0)
+
+
 def solve(lab: Lab, graph: Graph, knots: Floats | None, most_work: float) -> Solution | None:
     """None if paths leave the graph too often to neglect, or if it is too dear to solve."""
     lost, root, usual = (graph.found.exits != 0) & (graph.rewards == 0), 0, None

@@ -75,6 +75,12 @@ class Chain:
         self._spend(self._factoring_work)
         return self._solver(sparse.eye_array(len(speeds)) - jumps)(earned)
 
+    def after_a_wait(self, final: Floats, rate: float) -> Floats:
+        """The mean of `final` after an exponential time."""
+        self._spend(self._factoring_work)
+        generator = self._rates - sparse.diags_array(self._speeds)
+        return self._solver(sparse.eye_array(len(final)) - generator / rate)(final)
+
     def by_time_left(self, final: Floats, knots: Floats) -> Floats:
         """At each knot of time left, the mean of each column of `final` when that time is up."""
         fastest = max(float(self._speeds.max()), 1 / knots[-1])
