@@ -50,12 +50,11 @@ class Field:
             importance = bulk.distance if method.importance == "distance" else UsersImportance()
             bound.start(importance.name, bound.enter(importance), "speeds")
         learner = bound if bound and bound.method.importance == "auto" else unbound
-        if method.is_automatic and draws.is_all_there_is(self._ledger.simulator):
+        is_static = method.is_automatic and draws.is_all_there_is(self._ledger.simulator)
+        if is_static:
             yield from draws.explore(unbound)
             if (leader := self._race.standings.leader) and leader.effective_roots > SETTINGS.proven_roots:
                 return
-        else:
-            draws.join(unbound)
         if learner.may_win or not bulk.doubts:
             coordinates.join(learner)
         if bulk.doubts:  # a model in doubt is not worth more work
@@ -63,6 +62,8 @@ class Field:
         for explorer in (forecast, regression):
             explorer.join(learner)
         leaps.join(bound if bound and bound.leaps else unbound)
+        if not is_static:
+            draws.join(unbound)
         linear.join(unbound)
         graph_parts.join(unbound)
         learner.start("routes", referee.hold_to_routes(self._race, learner), "judges")

@@ -42,7 +42,7 @@ Script = Generator[Wave | None, list[Outcome], Found]
 class Ledger:
     """What adaptation has spent and found. `rough` is its best estimate, for a job that ends before any replica.
 
-    If the event has been proved `impossible`, that says why.
+    If the event has been proved `impossible`, that says why. It `is_possible` once a search has met it.
     """
 
     simulator: Simulator
@@ -51,6 +51,7 @@ class Ledger:
     seconds: float = 0.0
     rough: tuple[float, float] | None = None
     impossible: str | None = None
+    is_possible: bool = False
     diagnostics: dict[str, Any] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
 

@@ -49,15 +49,17 @@ def _explore(entrant: Entrant) -> Script[None]:
     ledger = entrant.race.ledger
     for size in (size for size in SIZES if size * len(entrant.simulator.relevant) <= _MOST_NUMBERS):
         found = yield from ledger.run_one("warm_up" if size == SIZES[0] else "learning", SolveWhole(size))
+        if isinstance(found, bool):
+            ledger.is_possible |= found
+            continue
         if isinstance(found, Doubt):
             ledger.doubts.append(found)
         elif isinstance(found, str):
             ledger.impossible = found
-        elif found:
+        else:
             pilot, bulk = found
             yield from enter_table(replace(entrant, bulk=bulk), pilot)
-        if found:
-            return
+        return
 
 
 def enter_table(entrant: Entrant, pilot: Pilot) -> Script[None]:
@@ -71,11 +73,14 @@ def enter_table(entrant: Entrant, pilot: Pilot) -> Script[None]:
 @stored
 @dataclass
 class SolveWhole(Task):
-    """None if so many states are too few, or too dear to solve. If the event is in none of them, the proof of that."""
+    """If so many states are too few, or too dear to solve, it says only whether the event is among them.
+
+    If they are all that there are, and the event is not, it gives that as a proof.
+    """
 
     size: int
 
-    def run(self, lab: Lab) -> tuple[Pilot, Bulk] | Doubt | str | None:
+    def run(self, lab: Lab) -> tuple[Pilot, Bulk] | Doubt | str | bool:
         from rms_engine.importance.graph.solution import solve  # slow to import
         from rms_engine.importance.graph.values import closed_classes, knots_for
 
@@ -98,7 +103,7 @@ class SolveWhole(Task):
         knots = knots_for([graph], simulator.deadline, jumps) if simulator.deadline else None
         solution = solve(lab, graph, knots, most_work(self.size)) if graph.could_suffice else None
         if solution is None:
-            return None
+            return bool(graph.rewards.any())
         bulk = replace(
             Bulk.unseen(simulator), path_steps=solution.steps, pool=graph.states(simulator, [solution.root])
         )

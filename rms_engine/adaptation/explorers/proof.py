@@ -25,7 +25,7 @@ _MOST_REASONS = 3
 def prove_impossible(race: Race) -> Script[None]:
     """The other explorers have a turn first. Most jobs then need no proof."""
     yield from race.until(lambda: race.has_had_a_heat)
-    if not race.standings.has_seen_event:
+    if not (race.standings.has_seen_event or race.ledger.is_possible):
         race.ledger.impossible = (yield from race.ledger.run_one("pilot", Prove())) or race.ledger.impossible
 
 
