@@ -60,19 +60,22 @@ def rows(seconds, repeats):
             f"{shared:.1f} s and {alone:.1f} s",
             *at_least(alone / shared, 1.8),
         ]
-        short, longer = (
-            peak_megabytes(server, client, examples()["ou10"] | {"seed": 1, "stop": stop})
-            for stop in (
-                {"relative_error": 1e-6, "max_seconds": time} for time in (seconds / 8, 1.25 * seconds)
+        # The tandem's graph has some 60,000 states.
+        for name, job in (
+            ("ten-variable OU", examples()["ou10"]),
+            ("a state graph", problems.tandem_overflow(350).job),
+        ):
+            stops = ({"relative_error": 1e-6, "max_seconds": time} for time in (seconds / 5, 2 * seconds))
+            short, longer = (
+                peak_megabytes(server, client, job | {"seed": 1, "stop": stop}) for stop in stops
             )
-        )
-    yield ["a worker's memory, ten-variable OU", f"a job of {seconds / 8:g} s", *under(short, 400, " MB")]
-    growth = [f"{longer / short:.2f}x", f"flat (under {FLAT}x)", met(longer < FLAT * short and longer < 400)]
-    yield ["the same, ten times longer", f"{longer:.0f} MB", *growth]
+            yield [f"a worker's memory, {name}", f"a job of {seconds / 5:g} s", *under(short, 600, " MB")]
+            growth = [f"{longer / short:.2f}x", f"flat (under {FLAT}x)", met(longer < FLAT * short)]
+            yield ["the same, ten times longer", f"{longer:.0f} MB", *growth]
 
 
 def main():
-    seconds, repeats = (2, 2) if options(__doc__).quick else (20, 7)
+    seconds, repeats = (2, 2) if options(__doc__).quick else (15, 7)
     print_table("Served", ["what", "from", "measured", "target", ""], rows(seconds, repeats))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rms_engine.codec import decode, encode, stored
-from rms_engine.estimators.task import Paused, Task
+from rms_engine.estimators.task import Failed, Paused, Task
 from rms_engine.native.randomness import Randomness, SavedRandomness
 from rms_engine.spec.job import Job
 from rms_engine.walkers.lab import Lab
@@ -37,6 +37,7 @@ class Chunk:
     stream: int
     step_limit: int
     work_limit: float = math.inf
+    may_fail: bool = False
     randomness: SavedRandomness | None = None
     steps: int = 0
     work: float = 0.0
@@ -57,7 +58,7 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
         work_left = current.work_limit - current.work
         lab = Lab(_simulator_of(job), randomness, current.step_limit - current.steps, work_left)
         while not current.is_done:
-            current.content = current.content.run(lab)
+            current.content = _run(current, lab)
             if lab.out_of_steps and not current.is_done:
                 current.content = current.content.salvage(lab)
             elif lab.work >= work_left and not current.is_done:
@@ -70,6 +71,15 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
     _return_memory()
     current.cpu_seconds += time.process_time() - began
     return encode(current)
+
+
+def _run(chunk: Chunk, lab: Lab) -> Any:
+    try:
+        return chunk.content.run(lab)
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        if not chunk.may_fail:
+            raise
+        return Failed(str(error))
 
 
 def _return_memory() -> None:

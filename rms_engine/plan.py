@@ -165,7 +165,7 @@ class _Plan:
         if self._seconds >= self.job.stop.max_seconds:
             return self._end("max_seconds")
         chunks = [
-            encode(Chunk(each.task, stream, each.step_limit, each.work_limit))
+            encode(Chunk(each.task, stream, each.step_limit, each.work_limit, each.may_fail))
             for stream, each in enumerate(wave.assignments, state.streams)
         ]
         self._forget_resumed(wave)

@@ -36,9 +36,12 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
     digits = 3 if error is None or error >= 0.003 else 5
     margin = "" if error is None else f" ± {100 * error:{'.2g' if error < 0.1 else '.0f'}}%"
     answer = f"{result['estimate']:.{digits}e}{margin}"
+    if result["verdict"] == "bound_only":
+        is_impossible = any(warning["code"] == "event_impossible" for warning in result["warnings"])
+        answer = "0: the event is impossible" if is_impossible else f"below {_rounded_up(high):.1e}"
     ends = [f"{end:.{digits}e}" if end else "0" for end in (low, high)]
     return [
-        ("estimate", f"below {_rounded_up(high):.1e}" if result["verdict"] == "bound_only" else answer),
+        ("estimate", answer),
         (f"{100 * result['confidence']:.10g}% interval", " to ".join(ends)),
         ("verdict", result["verdict"]),
         *(("warning", f"{warning['message']} ({warning['code']})") for warning in result["warnings"]),

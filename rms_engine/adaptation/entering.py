@@ -180,9 +180,7 @@ class Entrant:
     def _note_failure(self, importance: Importance, pilot: Pilot, steps: int) -> None:
         if self.may_win:
             note = f"its pilot did not reach the event ({pilot.obstacle})"
-            unknown = dict.fromkeys(("estimate", "cost", "work"))
-            line = {"importance": importance.name, "steered": False, "steps": steps, **unknown, "note": note}
-            self.race.standings.failures.append(line)
+            self.race.standings.note_failure(importance.name, steps, note)
             self.race.standings.failed_pilots.append(pilot)
 
     def _windows(self, pilot: Pilot) -> list[Sampler]:

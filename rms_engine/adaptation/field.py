@@ -34,7 +34,7 @@ class Field:
 
     def race(self) -> Script[Standings]:
         race = self._race
-        race.start("warm-up", self._prepare(), "prepares")
+        race.start("warm-up", self._prepare(), "prepares", is_needed=True)
         graph.join(self._unbound(Bulk.unseen(self._ledger.simulator)))
         race.start("proof", proof.prove_impossible(race), "judges")
         race.start("referee", referee.prolong_trials(race), "referees")
@@ -52,7 +52,8 @@ class Field:
         learner = bound if bound and bound.method.importance == "auto" else unbound
         is_static = method.is_automatic and draws.is_all_there_is(self._ledger.simulator)
         if is_static:
-            yield from draws.explore(unbound)
+            draws.join(unbound)
+            yield from self._race.until(lambda: not self._race.is_running("draws"))
             if (leader := self._race.standings.leader) and leader.effective_roots > SETTINGS.proven_roots:
                 return
         if learner.may_win or not bulk.doubts:

@@ -19,7 +19,7 @@ from typing import Any, Literal
 from rms_engine.adaptation.ledger import Ledger, Outcome, Script
 from rms_engine.adaptation.standings import Standings
 from rms_engine.doubt import Doubt
-from rms_engine.estimators.task import Assignment, Paused, Wave
+from rms_engine.estimators.task import Assignment, Failed, Paused, Wave
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.lab import CHUNK_WORK
 
@@ -45,6 +45,7 @@ class Runner:
     script: Script[Any]
     role_now: Callable[[], Role]
     may_win: bool
+    is_needed: bool
     steps: int = 0
     work: float = 0.0
     wave: Wave | None = None
@@ -58,6 +59,10 @@ class Runner:
     @property
     def explores(self) -> bool:
         return self.role not in ("referees", "judges")
+
+    @property
+    def may_fail(self) -> bool:
+        return self.explores and not self.is_needed
 
     @property
     def is_owed_time(self) -> bool:
@@ -99,8 +104,15 @@ class Race:
     def dropped_out(self) -> list[str]:
         return [each.name for each in self._runners if each.wave and each.may_win and each.explores]
 
-    def start(self, name: str, script: Script[Any], role: Casting, may_win: bool = True) -> None:
-        self._runners.append(Runner(name, script, role if callable(role) else lambda: role, may_win))
+    def start(
+        self, name: str, script: Script[Any], role: Casting, may_win: bool = True, is_needed: bool = False
+    ) -> None:
+        self._runners.append(
+            Runner(name, script, role if callable(role) else lambda: role, may_win, is_needed)
+        )
+
+    def is_running(self, name: str) -> bool:
+        return any(runner.name == name for runner in self._runners)
 
     def until(self, condition: Callable[[], object]) -> Script[None]:
         while not condition():
@@ -175,9 +187,8 @@ class Race:
             so_far, asked = runner.outcomes[place], runner.wave.assignments[place]
             work = min(math.inf if is_alone else self.budget, self._allowance(runner)) - runner.work
             work = min(max(work / len(runner.unfinished), _LEAST_TURN), CHUNK_WORK * (2 if is_alone else 0.5))
-            assignments.append(
-                Assignment(so_far.report.task, int(min(asked.step_limit - so_far.steps, fair_steps)), work)
-            )
+            steps = int(min(asked.step_limit - so_far.steps, fair_steps))
+            assignments.append(Assignment(so_far.report.task, steps, work, runner.may_fail))
         stage = min((runner.wave.stage for runner in runners if runner.wave), key=_STAGES.index)
         outcomes = yield Wave(stage, assignments)
         for (runner, place), outcome in zip(turns, outcomes, strict=True):
@@ -185,5 +196,11 @@ class Race:
             runner.work += outcome.work
             runner.outcomes[place] = replace(outcome, steps=runner.outcomes[place].steps + outcome.steps)
         for runner in runners:
-            if not runner.unfinished:
+            if failed := next(
+                (each.report for each in runner.outcomes if isinstance(each.report, Failed)), None
+            ):
+                self._runners.remove(runner)
+                if runner.may_win:
+                    self.standings.note_failure(runner.name, runner.steps, f"it failed ({failed.cause})")
+            elif not runner.unfinished:
                 runner.wave = None

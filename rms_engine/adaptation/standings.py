@@ -113,6 +113,10 @@ class Standings:
         self.entries.append(entry)
         self._weigh()
 
+    def note_failure(self, name: str, steps: int, note: str) -> None:
+        unknown = dict.fromkeys(("estimate", "cost", "work"))
+        self.failures.append({"importance": name, "steered": False, "steps": steps, **unknown, "note": note})
+
     def prolong(self, entry: Entry, more: Trial | None) -> None:
         if more is None:  # the steps ran out
             entry.work = math.inf

@@ -68,11 +68,20 @@ class Paused:
     task: Task | None
 
 
+@stored
+@dataclass(frozen=True)
+class Failed:
+    """The report of a task that `may_fail`, and whose arithmetic did."""
+
+    cause: str
+
+
 @dataclass(frozen=True)
 class Assignment:
     task: Task
     step_limit: int
     work_limit: float = math.inf
+    may_fail: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -184,3 +185,39 @@ def test_a_voting_gate_over_other_gates():
     ]
     problem = Problem(model, steady_state(f"{' + '.join(gates)} >= 2"), lambda: exact.at_least(2, chances))
     assert winner(problem) == "graphs of the parts"
+
+
+def test_a_large_and_of_independent_parts_beside_a_single_failure():
+    """Nothing is repaired. Leaps find the single failure at once, and hardly ever all eighteen others."""
+    rates = {f"c{index}": 0.15 + 0.01 * index for index in range(18)}
+    together = math.prod(-math.expm1(-rate) for rate in rates.values())
+    fail = [
+        (name, f"{rate}*(1 - {name})", {name: 1}) for name, rate in (rates | {"alone": 2 * together}).items()
+    ]
+    model = jump(dict.fromkeys([*rates, "alone"], 0), *fail)
+    problem = Problem(model, hitting(f"alone or ({' and '.join(rates)})", within=1), lambda: 3 * together)
+    assert winner(problem, 0.02) == "graphs of the parts"
+
+
+def test_a_large_and_of_repaired_parts_in_steady_state():
+    odds = {f"c{index}": 0.1 + 0.02 * index for index in range(20)}
+    flips = [(name, f"if({name}, 1, {rate})", {name: f"1 - 2*{name}"}) for name, rate in odds.items()]
+    truth = math.prod(rate / (1 + rate) for rate in odds.values())
+    problem = Problem(jump(dict.fromkeys(odds, 0), *flips), steady_state(" and ".join(odds)), lambda: truth)
+    assert_accurate(problem.job(0.1), truth)
+
+
+def test_leaps_are_aimed_at_the_size_that_gets_there():
+    model = chain("max(x, z)", z="lognormal(0, 2)")
+    problem = Problem(model, at_time("x > 1e6", 3000), lambda: 3000 * stats.lognorm.sf(1e6, 2))
+    assert winner(problem, 0.03) == "aimed leaps"
+
+
+def test_an_explorer_whose_arithmetic_fails_has_only_lost(monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr("rms_engine.importance.mixture.NormalMixture.around", singular)
+    problem = Problem(*one_step("z - 5", z="normal(0, 1)"), lambda: exact.normal_tail(5))
+    candidates = assert_accurate(problem.job(), problem.truth).diagnostics["learning"]["candidates"]
+    assert {each["importance"]: each["note"] for each in candidates}["draws"] == "it failed (Singular matrix)"

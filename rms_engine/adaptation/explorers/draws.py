@@ -45,10 +45,10 @@ def is_all_there_is(simulator: Simulator) -> bool:
 
 def join(entrant: Entrant) -> None:
     if count := draws_in_a_path(entrant.simulator):
-        entrant.start("draws", explore(entrant), "prepares" if count <= _FEW_DRAWS else "speeds")
+        entrant.start("draws", _explore(entrant), "prepares" if count <= _FEW_DRAWS else "speeds")
 
 
-def explore(entrant: Entrant) -> Script[None]:
+def _explore(entrant: Entrant) -> Script[None]:
     ledger, steps = entrant.race.ledger, int(entrant.simulator.deadline or 0)
     count = draws_in_a_path(entrant.simulator)
     proposal = Proposal(given_steps=steps, watches_rare=entrant.simulator.dynamics.has_branches)
