@@ -15,7 +15,10 @@ from tests.web.reading import (
     shown_estimate,
 )
 
-UNREACHABLE = changed(CHAIN, {"model.noise.z": "uniform(-1, 1)", "stop.max_steps": 2e6})
+IMPOSSIBLE = changed(CHAIN, {"model.noise.z": "uniform(-1, 1)"})
+UNREACHABLE = changed(
+    IMPOSSIBLE, {"method": {"type": "monte_carlo"}, "stop.max_steps": 2e6, "query.event": "x >= 1.999"}
+)
 
 
 def test_a_running_job_shows_its_progress_and_cancel_keeps_the_result(page, show):
@@ -84,6 +87,19 @@ def test_a_bound_is_never_shown_as_an_estimate_and_warnings_come_first(page, sho
     assert page.locator(".notice").last.bounding_box()["y"] < page.locator(".answer").bounding_box()["y"]
     assert page.locator("[data-plot=convergence], [data-plot=replicas]").count() == 0
     expect(page.locator("[data-plot=tail] figcaption")).to_contain_text("stops short of the event")
+
+
+def test_an_impossible_event_is_called_so(page, show):
+    show(IMPOSSIBLE)
+    expect(page.locator(".headline")).to_have_text("0")
+    expect(page.locator(".meaning")).to_contain_text("Impossible.")
+    expect(page.locator(".notice").first).to_contain_text("x stays between")
+
+
+def test_the_answer_says_which_ways_were_found(page, show):
+    result = show(changed(CHAIN, {"query.event": "x >= 6 or x <= -6"})).refresh().result
+    expect(page.locator(".answer")).to_contain_text(result["explanation"])
+    assert page.locator(".answer dd code").all_inner_texts() == [way["way"] for way in result["ways"]] != []
 
 
 def test_a_users_text_stays_text_in_the_page_and_its_downloads(page, server, show):

@@ -32,10 +32,8 @@ _SUBSET_ROOTS = 4000
 _BEYOND_THE_ARC, _WIDEST_ARC = 1.05, 1.35  # times the chord's distance from the origin
 _LONG_SEARCHES, _LONG_CHAINS, _LONG_MOVES = 3, 120, 6
 _ROUNDS, _NUMBERS_IN_A_ROUND = 3, 2.5e6
-_UNSEEN_WEIGHT, _UNSEEN_SHARE = (
-    100.0,
-    0.03,
-)  # by Markov's inequality, a sound proposal leaves a third of that share
+# By Markov's inequality, a sound proposal leaves a third of that share of the points so heavy.
+_UNSEEN_WEIGHT, _UNSEEN_SHARE = 100.0, 0.03
 
 
 def is_all_there_is(simulator: Simulator) -> bool:
@@ -113,10 +111,8 @@ class Refit(OnDraws):
             )
         points, log_ratios = mixture.sample(self.paths, lab.rng)
         is_inside = paths.margins(points) == np.inf
-        mixture, log_ratios = (
-            mixture.refitted(points[is_inside], log_ratios[is_inside]),
-            log_ratios[is_inside],
-        )
+        points, log_ratios = points[is_inside], log_ratios[is_inside]
+        mixture = mixture.refitted(points, log_ratios)
         lab.work += 3 * mixture.work * self.paths
         if self.round + 1 < _ROUNDS:
             return replace(self, mixture=mixture, round=self.round + 1)

@@ -1,7 +1,8 @@
 """On the state graphs of an event's parts, for a fault tree that has too many states to solve whole.
 
 V is the log of a sum over the parts of its `or`, each solved on its own variables. A large `and` of independent
-subsystems is a product of their chances of being down: at the deadline, at the best lag, or in steady state soon.
+subsystems is a product of their chances of being down: at the deadline, at the best lag before it, or in steady state
+after a short wait.
 """
 
 import math
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from rms_engine.importance.graph.solution import Solution
 
 _PART_SIZES = SIZES[1:4]
-_DEAR_PARTS = 2
+_DEAR_PARTS = 2  # all parts together get the work of so many
 _FEW_VARIABLES = 8  # a part of so few is quicker to solve whole
 
 
@@ -76,10 +77,8 @@ class SolveParts(Task):
         from rms_engine.importance.graph.solution import solve, solve_factor  # slow to import
         from rms_engine.importance.graph.values import knots_for
 
-        simulator, searched = (
-            lab.simulator,
-            _Searched(lab, 2 * self.size, is_last=self.size == _PART_SIZES[-1]),
-        )
+        simulator = lab.simulator
+        searched = _Searched(lab, 2 * self.size, is_last=self.size == _PART_SIZES[-1])
         parts = []
         for whole, factors in searched.parts:
             parts.append(searched.graphs_of(whole, factors))
@@ -115,11 +114,8 @@ class _Searched:
         """Subsystems that are repaired must be down at one time, which their product only hints at."""
         graphs = [self._graph(factor, may_stop=False) for factor in factors]
         functional = self._lab.simulator.functional
-        stops, self.is_exact = (
-            functional.stops_in_target,
-            self.is_exact and not (graphs and functional.is_cyclic),
-        )
-        if graphs and (not stops or all(graph.event_lasts for graph in graphs)):
+        self.is_exact &= not (graphs and functional.is_cyclic)
+        if graphs and (not functional.stops_in_target or all(graph.event_lasts for graph in graphs)):
             return graphs
         graph = self._graph(whole, may_stop=True)
         if graphs and self._is_last and not graph.could_suffice:
@@ -146,11 +142,11 @@ def _compiled(simulator: Simulator) -> tuple[list[tuple[Node, list[Node]]], list
 
 
 def _factors(simulator: Simulator, part: Outline) -> list[Node]:
-    """The conditions on independent subsystems of which the part is the `and`. None if it is best solved whole."""
+    """The conditions on independent subsystems of which the part is the `and`. Empty if it is best solved whole."""
+    if not (simulator.deadline or simulator.functional.is_cyclic):
+        return []
     groups: list[tuple[set[int], list[Node]]] = []
-    for condition in map(
-        condition_of, conjuncts(part) if simulator.deadline or simulator.functional.is_cyclic else []
-    ):
+    for condition in map(condition_of, conjuncts(part)):
         cone = set(simulator.dynamics.influences([condition]))
         linked = [group for group in groups if group[0] & cone]
         groups = [group for group in groups if not group[0] & cone]
