@@ -16,12 +16,9 @@ from rms_engine.estimators.task import Failed, Paused, Task
 from rms_engine.native.randomness import Randomness, SavedRandomness
 from rms_engine.spec.job import Job
 from rms_engine.walkers.lab import Lab
-from rms_engine.walkers.simulator import Simulator
-
-_SIMULATORS_KEPT = 6
+from rms_engine.walkers.simulator import simulator_of
 
 _libc = ctypes.CDLL(None)
-_simulators: dict[int, Simulator] = {}
 _one_at_a_time = threading.Lock()
 
 
@@ -56,7 +53,7 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
     with _one_at_a_time, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         randomness = Randomness(job.seed, current.stream, current.randomness)
         work_left = current.work_limit - current.work
-        lab = Lab(_simulator_of(job), randomness, current.step_limit - current.steps, work_left)
+        lab = Lab(simulator_of(job), randomness, current.step_limit - current.steps, work_left)
         while not current.is_done:
             current.content = _run(current, lab)
             if lab.out_of_steps and not current.is_done:
@@ -91,12 +88,3 @@ def _return_memory() -> None:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _simulator_of(job: Job) -> Simulator:
-    """A simulator holds on to its job, so the job's identity cannot pass to another while it is kept."""
-    simulator = _simulators.pop(id(job), None) or Simulator(job)
-    _simulators[id(job)] = simulator
-    if len(_simulators) > _SIMULATORS_KEPT:
-        del _simulators[next(iter(_simulators))]
-    return simulator

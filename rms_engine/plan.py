@@ -24,7 +24,7 @@ from rms_engine.spec import parse_job
 from rms_engine.spec.job import Job
 from rms_engine.turn import Progress, Turn
 from rms_engine.version import ENGINE_VERSION
-from rms_engine.walkers.simulator import Simulator
+from rms_engine.walkers.simulator import simulator_of
 
 __all__ = ["advance", "conclude", "prepare", "refine", "run_chunk", "start"]
 
@@ -116,7 +116,7 @@ class _Plan:
         self.job = job
         self.state = state
         self._seconds = seconds
-        self._simulator = Simulator(job)
+        self._simulator = simulator_of(job)
         self._ledger: Ledger | None = None
         self._running: list[Chunk] = []
 

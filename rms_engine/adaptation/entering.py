@@ -199,14 +199,15 @@ class Entrant:
         )
         plain = pilot.sampler
         if stay := self.bulk.stay_steps:
-            young = min(stay, _ORDINARY_CYCLE * self.bulk.memory)
-            window = replace(window, thinning=(young, min(stay, 5 * math.sqrt(young * stay))))
             plain = plain.but(patience=plain.patience + _LONGEST_STAY * stay).proposing(leaps_fade=True)
+        if leads_to_stay := stay and pilot.cuts:
+            young = min(stay, _ORDINARY_CYCLE * self.bulk.memory)
+            window = replace(window, old_age=young, thinning=4 * math.sqrt(stay / young))
         plain = plain.but(scheme=window)
         if not self._may_steer(pilot):
             return [plain]
         steered = plain.proposing(steered=True).but(scheme=replace(window, floor=STEERED_FLOOR))
-        return [steered] if self.race.ledger.is_short_of_steps or stay else [plain, steered]
+        return [steered] if self.race.ledger.is_short_of_steps or leads_to_stay else [plain, steered]
 
     def _bands(self, ramp: Ramp) -> Floats:
         if isinstance(self.method.levels, tuple):

@@ -28,6 +28,7 @@ Casting = Role | Callable[[], Role]
 """A role may change with the standings."""
 
 _STAGES = ("warm_up", "pilot", "learning")
+_FEW_ROOTS = 2  # effective ones: a leader with no more may be too low by any factor
 _LEAST_TURN = 2e6  # of work for one task, so that a wave of many gets somewhere
 
 _CUT_SHORT = Doubt(
@@ -93,8 +94,9 @@ class Race:
 
     @property
     def explorers_at_work(self) -> list[float]:
-        """What each has spent."""
-        return [runner.work for runner in self._going() if runner.explores]
+        """What each has spent. One whose wave has just ended has yet to say whether it goes on."""
+        between_waves = [runner for runner in self._runners if runner.outcomes and not runner.wave]
+        return [runner.work for runner in (*self._going(), *between_waves) if runner.explores]
 
     @property
     def has_had_a_heat(self) -> bool:
@@ -128,7 +130,8 @@ class Race:
             self._wake()
             after_wave()
             going = self._going()
-            has_answer = self.standings.leader and self.standings.leader.effective_roots
+            roots = self.standings.leader.effective_roots if self.standings.leader else 0.0
+            has_answer = roots > (0 if self.ledger.is_late or self.ledger.job.stop.max_steps else _FEW_ROOTS)
             if has_answer and self.ledger.must_answer:
                 going = [each for each in going if each.is_owed_time and not self.standings.is_exhausted]
                 if going and self.ledger.is_late:
@@ -161,14 +164,16 @@ class Race:
     def _wake(self) -> None:
         """Run every script that is not waiting for a wave, until none gets any further."""
         before = None
-        while before != (now := [(runner, runner.wave) for runner in self._runners]):
+        while before != (now := [(runner, runner.wave, bool(runner.outcomes)) for runner in self._runners]):
             before = now
-            for runner, wave in sorted(now, key=lambda pair: not pair[0].explores):  # who look at the others
+            for runner, wave, _ in sorted(
+                now, key=lambda each: not each[0].explores
+            ):  # who look at the others
                 if wave is None:
                     self._resume(runner)
 
     def _resume(self, runner: Runner) -> None:
-        self.current, outcomes = runner, runner.outcomes
+        self.current, outcomes, runner.outcomes = runner, runner.outcomes, []
         try:
             runner.wave = runner.script.send(outcomes) if runner.has_begun else next(runner.script)
         except StopIteration:

@@ -44,7 +44,7 @@ def contenders(race: Race) -> dict[Entry, float]:
     entries = [] if race.ledger.must_answer else race.standings.entries
     # While explorers are at work a better sampler may still come, so the present ones get little.
     at_work = race.explorers_at_work
-    most = min(max(at_work) / 3, SETTINGS.search_work) if at_work else math.inf
+    most = min(max(at_work), SETTINGS.search_work) / 3 if at_work else math.inf
     deserved = {entry: min(_deserved(race, entry), most, SETTINGS.hopeless_work) for entry in entries}
     return {entry: work for entry, work in deserved.items() if 2 * entry.work < work}
 

@@ -31,10 +31,10 @@ class Direction(Importance):
     sign: int
 
     def tree(self, simulator: Simulator) -> Node:
-        return _quantities(simulator)[self.quantity] * self.sign
+        return simulator.knows(_quantities)[self.quantity] * self.sign
 
     def leads(self, simulator: Simulator) -> str:
-        return f"{'high' if self.sign > 0 else 'low'} {written(_quantities(simulator)[self.quantity], _LONGEST_NAME)}"
+        return f"{'high' if self.sign > 0 else 'low'} {written(simulator.knows(_quantities)[self.quantity], _LONGEST_NAME)}"
 
 
 @stored
@@ -59,7 +59,7 @@ class Aim(Importance):
 
 def is_gaussian(simulator: Simulator) -> bool:
     """Then each comparison has one likeliest path, and a straight forecast of it is exact."""
-    return simulator.dynamics.is_gaussian and _is_event_flat(simulator)
+    return simulator.knows(_is_event_flat) and simulator.dynamics.is_gaussian
 
 
 def _is_event_flat(simulator: Simulator) -> bool:
@@ -69,11 +69,11 @@ def _is_event_flat(simulator: Simulator) -> bool:
 def directions(simulator: Simulator) -> list[Direction]:
     if is_gaussian(simulator) or (_is_event_flat(simulator) and len(simulator.relevant) == 1):
         return []
-    return [Direction(index, sign) for index in range(len(_quantities(simulator))) for sign in (1, -1)]
+    return [Direction(index, sign) for index in range(len(simulator.knows(_quantities))) for sign in (1, -1)]
 
 
 def are_all_scouted(simulator: Simulator) -> bool:
-    return len(_quantities(simulator)) < _MOST_QUANTITIES
+    return len(simulator.knows(_quantities)) < _MOST_QUANTITIES
 
 
 def _quantities(simulator: Simulator) -> list[Node]:

@@ -26,7 +26,7 @@ class Chain(Dynamics):
         self.steered_noises = len(self._steered)
         self.has_branches = self.can_leap = bool(model.noise)
 
-    @property
+    @cached_property
     def is_gaussian(self) -> bool:
         laws = self._model.noise.values()
         is_normal = all(law.name == "normal" and not any(map(degree, law.arguments)) for law in laws)

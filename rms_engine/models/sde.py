@@ -46,7 +46,7 @@ class Sde(Dynamics):
             terms |= {(variable, process): entry * root for process, entry in entries.items()}
         return terms
 
-    @property
+    @cached_property
     def is_gaussian(self) -> bool:
         return all(degree(term) <= (source == _DRIFT) for (_, source), term in self._terms.items())
 

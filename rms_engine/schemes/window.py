@@ -15,6 +15,7 @@ from rms_engine.schemes.ramp import Ramp
 from rms_engine.walkers.sampler import Scheme
 
 _CEILING = 2.0
+_THINNING_POWER = 3.0  # of the age. A walker that is only slow to climb then loses little.
 _MOST_AT_ONCE = 32.0  # what is left over is split in the next round
 _LEAST_SURVIVAL = 0.1  # in one round: where V dips by mistake, the odd survivor must not be enormous
 PLAIN_FLOOR = 0.5
@@ -29,14 +30,14 @@ class Window(Scheme):
     If it `spares_leaps`, a line that was made to leap is taken to be as good as in the event, since V may not show
     what it gained. It plays roulette only once its weight is too small for that to matter.
 
-    A long stay is dear to follow. From the first of the `thinning` ages to the second, V falls as the log of the age.
+    A long stay is dear to follow. From the `old_age` on, V soon falls by the log of `thinning`.
     """
 
     ramp: Ramp
     floor: float = PLAIN_FLOOR
     scores_in_event: bool = False
     spares_leaps: bool = False
-    thinning: tuple[float, float] | None = None
+    thinning: float = 1.0
 
     overgrowth_remedy = "Give method.importance an expression that grows more evenly toward the event."
 
@@ -44,18 +45,14 @@ class Window(Scheme):
     def particle_limit(self) -> int:
         return 10**9
 
-    @property
-    def old_age(self) -> float:
-        return self.thinning[0] if self.thinning else math.inf
-
     def value(self, importance: Node, target: Node) -> Node:
         if not self.scores_in_event:
             return self.ramp.tree(importance)
         value = self.ramp.extended().tree(importance)
         value = where(target, at_least(value, Tunable(self.ramp.height)), value)
-        if self.thinning:
-            young, old = self.thinning
-            value -= log(clipped(rows.age, Tunable(young), Tunable(old)) * Tunable(1 / young))
+        if self.thinning > 1:
+            aged = _THINNING_POWER * log(rows.age * Tunable(1 / self.old_age))
+            value -= clipped(aged, 0, Tunable(math.log(self.thinning)))
         return value
 
     def rule(self) -> Assign:

@@ -62,6 +62,9 @@ class Scheme:
     """A branching rule. This one never splits. `levels` cut the importance into the bands that diagnostics report."""
 
     levels: Floats = field(default_factory=lambda: np.zeros(0))
+    old_age: float = (
+        math.inf
+    )  # in steps, after which a walker is in a long stay and needs hardly any looking at
 
     bands_fall: ClassVar[bool] = False
     overgrowth_remedy: ClassVar[str] = (
@@ -76,11 +79,6 @@ class Scheme:
     def value(self, importance: Node, target: Node) -> Node:
         """V, which the rule finds in the walker's VALUE row."""
         return ZERO
-
-    @property
-    def old_age(self) -> float:
-        """Steps, after which a walker is in a long stay and needs hardly any looking at."""
-        return math.inf
 
     def rule(self) -> Assign:
         """Set the walker's OFFSPRING and its new LOG_WEIGHT, keeping their expected product."""

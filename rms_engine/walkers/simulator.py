@@ -1,6 +1,7 @@
 """One job's model and functional, joined into the kernel that steps walkers. Kernels are built once, and kept."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,7 +27,7 @@ from rms_engine.walkers.scoring import Scoring, TailCurve
 
 Built = TypeVar("Built")
 
-_MOST_KEPT = 48
+_MOST_KEPT, _SIMULATORS_KEPT = 48, 6
 _EVALUATED_AT_ONCE = 2048
 
 
@@ -61,6 +62,7 @@ class Simulator:
         self._variables = {name: Row(rows.STATE + index) for index, name in enumerate(job.model.state)}
         self._parameters = {name: Tunable(value) for name, value in job.model.parameters.items()}
         self._kept: dict[bytes, object] = {}
+        self._facts: dict[object, object] = {}
 
     @cached_property
     def relevant(self) -> list[int]:
@@ -99,6 +101,12 @@ class Simulator:
     def named(self, state: Floats) -> dict[str, float]:
         """A state as a message would give it."""
         return {self.dynamics.variables[index]: float(state[index]) for index in self.shown}
+
+    def knows(self, find: Callable[["Simulator"], Built]) -> Built:
+        """A fact about the job that is dear to work out, and that every replay of the design asks for."""
+        if find not in self._facts:
+            self._facts[find] = find(self)
+        return cast(Built, self._facts[find])
 
     def kept(self, description: object, build: Callable[[], Built]) -> Built:
         key = encode(description)
@@ -225,3 +233,17 @@ class Simulator:
         moves = rows.is_alive & valid
         changes = {row: where(moves, node, row) for row, node in changes.items()}
         return {**changes, rows.status: where(rows.is_alive & ~valid, rows.FAULT, rows.status)}
+
+
+_simulators: dict[int, Simulator] = {}
+_one_at_a_time = threading.Lock()
+
+
+def simulator_of(job: Job) -> Simulator:
+    """A simulator holds on to its job, so the job's identity cannot pass to another while it is kept."""
+    with _one_at_a_time:
+        simulator = _simulators.pop(id(job)) if id(job) in _simulators else Simulator(job)
+        _simulators[id(job)] = simulator
+        if len(_simulators) > _SIMULATORS_KEPT:
+            del _simulators[next(iter(_simulators))]
+    return simulator

@@ -31,9 +31,10 @@ _FEW_DRAWS = 128
 _SUBSET_ROOTS = 4000
 _BEYOND_THE_ARC, _WIDEST_ARC = 1.05, 1.35  # times the chord's distance from the origin
 _LONG_SEARCHES, _LONG_CHAINS, _LONG_MOVES = 3, 120, 6
-_ROUNDS, _NUMBERS_IN_A_ROUND = 3, 2.5e6
-# By Markov's inequality, a sound proposal leaves a third of that share of the points so heavy.
-_UNSEEN_WEIGHT, _UNSEEN_SHARE = 100.0, 0.03
+_ROUNDS, _MOST_ROUNDS, _NUMBERS_IN_A_ROUND = 3, 10, 2.5e6
+_SETTLED_POINTS = 60  # effective ones, in a round
+# By Markov's inequality, a sound proposal leaves a fifth of that share of the points so heavy.
+_UNSEEN_WEIGHT, _UNSEEN_SHARE = 100.0, 0.05
 
 
 def is_all_there_is(simulator: Simulator) -> bool:
@@ -114,12 +115,16 @@ class Refit(OnDraws):
         points, log_ratios = points[is_inside], log_ratios[is_inside]
         mixture = mixture.refitted(points, log_ratios)
         lab.work += 3 * mixture.work * self.paths
-        if self.round + 1 < _ROUNDS:
+        usual = logsumexp(2 * log_ratios) - logsumexp(log_ratios) if len(points) else -math.inf
+        # A long path's first mixture is fitted to few independent chains, and takes more rounds to forget them.
+        is_rough = is_long and len(points) and logsumexp(log_ratios) - usual < math.log(_SETTLED_POINTS)
+        if self.round + 1 < (_MOST_ROUNDS if is_rough else _ROUNDS):
             return replace(self, mixture=mixture, round=self.round + 1)
         mixture = replace(mixture, leaders=_leaders(mixture, paths))
         if not is_long:
             return mixture
-        usual = logsumexp(2 * log_ratios) - logsumexp(log_ratios) if is_inside.any() else -math.inf
+        for _ in range(_LONG_MOVES * _ROUNDS):  # so that the points are nearer to a fair sample
+            self.move(paths, np.full(len(self.points), np.inf), math.inf)
         unseen = np.mean(mixture.log_ratios(self.points) > usual + math.log(_UNSEEN_WEIGHT))
         return mixture if unseen < _UNSEEN_SHARE else None
 

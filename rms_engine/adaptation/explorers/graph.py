@@ -41,7 +41,7 @@ _STUCK = "it does not hold at the start, which the model never leaves"
 
 def join(entrant: Entrant) -> None:
     """It needs no warm-up."""
-    if has_graph(entrant.simulator):
+    if entrant.simulator.knows(has_graph):
         entrant.start("graph", _explore(entrant), "searches")
 
 

@@ -40,7 +40,7 @@ _FEW_VARIABLES = 8  # a part of so few is quicker to solve whole
 
 def join(entrant: Entrant) -> None:
     simulator = entrant.simulator
-    if simulator.dynamics.jumps and has_graph(simulator) and len(simulator.relevant) > 1:
+    if simulator.dynamics.jumps and simulator.knows(has_graph) and len(simulator.relevant) > 1:
         parts = cut_sets(simulator.outline)
         if len(parts) > 1 or _factors(simulator, parts[0]):
             entrant.start("graphs of the parts", _explore(entrant), "searches")

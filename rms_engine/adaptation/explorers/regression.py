@@ -17,6 +17,8 @@ from rms_engine.walkers.genealogy import Samples
 _ROUNDS, _REMEMBERED = 6, 3
 _LONG_WAY = 20  # fits' worth of work left, for which one more try is cheap
 _LESSON_SHARE, _LONGEST_LESSON = 0.05, 6  # of the work left, and in fits
+_PROMISING = 3.0  # times the leader's cost
+_FEWEST_ROOTS = 1.5  # effective ones: with fewer, a lesson is the last resort
 _FAR_OUT = 3.0  # times the variance that an ideal importance would leave
 
 
@@ -44,7 +46,8 @@ def _fit(entrant: Entrant) -> Script[None]:
         """Cheaper explorers have had their turn, and the leader leaves room for a fit."""
         teacher = entrant.teacher
         pays = teacher and _has_room(teacher) and race.work_left > SETTINGS.payback * 2 * FIT_WORK
-        return bool(pays or _is_owed(entrant)) and (not race.explorers_at_work or race.budget > FIT_WORK / 2)
+        is_ripe = teacher and teacher.effective_roots > _FEWEST_ROOTS and race.budget > FIT_WORK / 2
+        return bool((pays or _is_owed(entrant)) and (is_ripe or not race.explorers_at_work))
 
     pupil, idle_rounds = None, 0
     lessons: list[Samples] = []
@@ -54,7 +57,10 @@ def _fit(entrant: Entrant) -> Script[None]:
         assert best is not None
         # A first fit is rough, and seldom leads. It may still be the better teacher.
         is_promising = (
-            pupil and not pupil.misses and pupil.trial.costs.work < best.cost and pupil.effective_roots
+            pupil
+            and not pupil.misses
+            and pupil.trial.costs.work < _PROMISING * best.cost
+            and pupil.effective_roots
         )
         before = best.cost
         pupil = yield from _taught_by(entrant, pupil if pupil and is_promising else best, lessons)
