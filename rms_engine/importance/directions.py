@@ -34,7 +34,8 @@ class Direction(Importance):
         return simulator.knows(_quantities)[self.quantity] * self.sign
 
     def leads(self, simulator: Simulator) -> str:
-        return f"{'high' if self.sign > 0 else 'low'} {written(simulator.knows(_quantities)[self.quantity], _LONGEST_NAME)}"
+        name = written(simulator.knows(_quantities)[self.quantity], _LONGEST_NAME)
+        return f"{'high' if self.sign > 0 else 'low'} {name}"
 
 
 @stored
