@@ -183,9 +183,8 @@ def test_an_importance_that_leads_to_one_of_two_ways_in():
 
 def test_time_that_runs_out_in_the_search():
     """The clock stands at 80% from the start, as on a machine that is far too busy."""
-    noise = {f"z{index}": "normal(0, 1)" for index in range(17)}
-    model = chain(f"max(z0, ({' + '.join(list(noise)[1:])})/4)", **noise)
-    job = parse_job(job_of(model, at_time("x > 5", 1)) | {"stop": {"max_seconds": 10}})
+    model = chain("max(0, x + e - 2)", e="exponential(1)")
+    job = parse_job(job_of(model, at_time("x > 20", 200)) | {"stop": {"max_seconds": 10}})
     turn = plan.start(job)
     while turn.chunks:
         turn = plan.advance(job, turn.state, outcomes_of(job, turn), 8.0)

@@ -97,7 +97,7 @@ def test_an_impossible_event_is_called_so(page, show):
 
 
 def test_the_answer_says_which_ways_were_found(page, show):
-    result = show(changed(CHAIN, {"query.event": "x >= 6 or x <= -6"})).refresh().result
+    result = show(changed(CHAIN, {"query.event": "x >= 6 or x <= -6"})).wait()
     expect(page.locator(".answer")).to_contain_text(result["explanation"])
     assert page.locator(".answer dd code").all_inner_texts() == [way["way"] for way in result["ways"]] != []
 
