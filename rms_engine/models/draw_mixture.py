@@ -1,14 +1,20 @@
 """The defensive mixture of one draw: its own law, that law tilted, its far tails, and any leaps that are aimed."""
 
-from rms_engine.expressions.calculus import ONE, ZERO, any_of, where
+from rms_engine.expressions.calculus import ONE, ZERO, absolute, any_of, where
 from rms_engine.expressions.tree import Node
 from rms_engine.models.proposal import Proposal
 from rms_engine.native.program import Tunable, Uniform
 from rms_engine.settings import SETTINGS
 
+_SHORT = 0.3  # of the aimed draws
+
 
 class Aimed:
-    """A further part of a draw's mixture for each aim."""
+    """A further part of a draw's mixture for each aim.
+
+    An aim rests on a few arrivals, and most of a tail lies just past where it begins to count. So some draws fall
+    short of the aim, or a start that is a little too far out would lose that without a sign.
+    """
 
     def __init__(self, proposal: Proposal, draw: int) -> None:
         aims = (aim for aim in proposal.aims if aim.draw == draw)
@@ -17,16 +23,19 @@ class Aimed:
 
     def redrawn(self, draw: Node) -> Node:
         for aim, share, choice in self._parts:
-            draw = where(
-                choice < share, Tunable(aim.start) + Tunable(aim.scale) * choice / (share - choice), draw
-            )
+            start, scale, border = Tunable(aim.start), Tunable(aim.scale), _SHORT * share
+            short = start / (1 + scale / start * choice / (border - choice))
+            beyond = start + scale * (choice - border) / (share - choice)
+            draw = where(choice < border, short, where(choice < share, beyond, draw))
         return draw
 
     def density(self, others: Node, draw: Node, inverse_own: Node) -> Node:
         for aim, share, _ in self._parts:
-            odds = (draw - Tunable(aim.start)) * Tunable(1 / aim.scale)
-            aimed = inverse_own * Tunable(1 / abs(aim.scale)) / ((1 + odds) * (1 + odds))
-            others = (1 - share) * others + where(odds >= 0, share * aimed, ZERO)
+            start, scale = Tunable(aim.start), Tunable(aim.scale)
+            odds, ratio = (draw - start) * (1 / scale), draw * (1 / start)
+            spread = where(odds >= 0, 1 + odds, ratio - odds)
+            aimed = where(odds >= 0, 1 - _SHORT, _SHORT) * inverse_own / (absolute(scale) * spread * spread)
+            others = (1 - share) * others + where(ratio > 0, share * aimed, ZERO)
         return others
 
 

@@ -23,7 +23,7 @@ Tilt = Mapping[str, Node]
 @stored
 @dataclass(frozen=True)
 class LeapAim:
-    """In so large a `share` of the steps, a step's `draw`-th primitive lies `scale` × odds beyond `start`."""
+    """In so large a `share` of the steps, a step's `draw`-th primitive lies within some `scale`s of `start`."""
 
     draw: int
     share: float

@@ -136,7 +136,5 @@ class Glimpse(Simulation):
                 )
                 scale = max(usual - least, _LEAST_SCALE * least)
                 share = self.sampler.proposal.leaps * math.sqrt(shares[its].sum())
-                aims.append(
-                    LeapAim(int(draw), share, float(side * (least - scale / 2)), float(2 * side * scale))
-                )
+                aims.append(LeapAim(int(draw), share, float(side * least), float(2 * side * scale)))
         return Landings(float(shares @ arrivals[:, rows.WEIGHT]) / rows.UNIT, aims)
