@@ -18,6 +18,7 @@ from rms_engine.walkers.sampler import Sampler
 PATHS_IN_A_ROUND = 4000
 
 _CHAINS = 500
+_SLACK = 0.1  # so that a move which none accept only halves the size
 _KEPT, _MOST_LEVELS = 0.2, 430  # which is as far as 1e-300
 _INFLATIONS = (1.0, 1.4, 2.0, 2.8, 4.0, 6.0, 9.0, 14.0)
 
@@ -47,7 +48,7 @@ class OnDraws(Task):
 
     def move(self, paths: Paths, margins: Floats, level: float, spread: Floats | float = 1.0) -> None:
         paths.move(self.points, margins, level, self.size, spread)
-        self.size = min(1.0, self.size * math.exp(paths.acceptance - ACCEPTED))
+        self.size = min(1.0, self.size * math.sqrt((paths.acceptance + _SLACK) / (ACCEPTED + _SLACK)))
 
 
 @stored

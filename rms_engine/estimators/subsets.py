@@ -22,6 +22,10 @@ from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Scheme
 
+_MOVES = 4
+"""Between two states of a chain. A point far past its level that is not moved leaves several copies there. Unless most
+are moved, that multiplies the variance at every level, in scores too rare for a run to show."""
+
 
 @stored
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +37,8 @@ class Subsets(Scheme):
 
     @property
     def paths(self) -> int:
-        """For each root: about one at each level."""
-        return 1 + len(self.levels)
+        """For each root: about one state at each level."""
+        return 1 + _MOVES * len(self.levels)
 
     def settings(self) -> dict[str, Any]:
         return {**super().settings(), "chain_lengths": self.lengths.tolist()}
@@ -58,7 +62,7 @@ class SubsetReplicas(FromOneState):
             lengths = (
                 np.floor(scheme.lengths[band - 1] + lab.rng.random(len(root))) if band else np.ones(len(root))
             )
-            if steps + lengths.sum() * self.sampler.proposal.given_steps > lab.steps_left:
+            if steps + _MOVES * lengths.sum() * self.sampler.proposal.given_steps > lab.steps_left:
                 lab.out_of_steps = True
                 return self
             if band:
@@ -87,6 +91,7 @@ def _chains(
     for length in range(1, int(lengths.max(initial=0))):
         goes_on = lengths[seeds] > length
         points, margins, seeds = points[goes_on], margins[goes_on], seeds[goes_on]
-        paths.move(points, margins, scheme.levels[band], scheme.sizes[band])
+        for _ in range(_MOVES):
+            paths.move(points, margins, scheme.levels[band], scheme.sizes[band])
         states.append((points, margins, seeds))
     return tuple(map(np.concatenate, zip(*states, strict=True)))

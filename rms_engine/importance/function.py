@@ -7,8 +7,9 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
+from rms_engine.expressions.calculus import ZERO, where
 from rms_engine.expressions.outline import Comparison, Scores, closeness
-from rms_engine.expressions.tree import Node
+from rms_engine.expressions.tree import Node, Time
 from rms_engine.native.program import Tunable
 from rms_engine.walkers.sampler import Importance
 from rms_engine.walkers.simulator import Simulator
@@ -32,6 +33,17 @@ class UsersImportance(Importance):
     def tree(self, simulator: Simulator) -> Node:
         assert isinstance(simulator.job.method.importance, Node)
         return simulator.job.method.importance
+
+
+@stored
+@dataclass(frozen=True)
+class Lasting(Importance):
+    """The time, for as long as the event holds."""
+
+    name = "lasting"
+
+    def tree(self, simulator: Simulator) -> Node:
+        return where(simulator.functional.target, Time(), ZERO)
 
 
 @stored

@@ -22,6 +22,7 @@ _SAMPLERS = {
     "distance": "climbs the distance to the event",
     "forecast": "climbs a forecast of the event",
     "direction": "climbs a variable that leads to the event",
+    "lasting": "favours paths that have stayed in the event",
     "fitted": "climbs a function fitted to earlier paths",
     "leaps": "tries far draws and rare transitions often",
     "aimed leaps": "often tries a far draw of the size that gets there",

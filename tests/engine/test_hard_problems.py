@@ -6,7 +6,6 @@ from tests.engine.hard_problems import HARD_PROBLEMS
 from tests.engine.running import assert_accurate
 
 SLOW = (
-    "levy_sum",
     "landing",
     "far_horizon",
     "long_watch",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rms_engine.models.proposal import Proposal
+from rms_engine.models.proposal import LeapAim, Proposal
 from rms_engine.native import rows
 from rms_engine.settings import SETTINGS
 from tests.native.compiled import NEVER, Crowd, simulator_of
@@ -48,10 +48,8 @@ def share_beyond(noise, limits, proposal=LEAPING, shift=0.0, batches=25):
     for _ in range(batches):
         crowd[rows.LOG_WEIGHT][:], crowd[rows.STATUS][:], crowd.states[:] = 0, rows.ALIVE, 0
         draws, log_weights = crowd.step().states[0], crowd[rows.LOG_WEIGHT]
-        assert (
-            np.nanmax(log_weights)
-            <= -math.log((1 - proposal.leaps) * (SETTINGS.own_share if shift else 1)) + 1e-9
-        )
+        own_share = (1 - proposal.leaps) * math.prod(1 - aim.share for aim in proposal.aims)
+        assert np.nanmax(log_weights) <= -math.log(own_share * (SETTINGS.own_share if shift else 1)) + 1e-9
         for index, (threshold, side, chance) in enumerate(limits):
             scores = np.exp(log_weights[side * (draws - threshold) > 0] - math.log(chance))
             sums[:, index] += scores.sum(), np.square(scores).sum()
@@ -83,6 +81,15 @@ def test_every_law_is_exact_down_to_1e_300(noise, law, sides):
     assert_exact(
         noise, [((law.ppf, law.isf)[side > 0](chance), side, chance) for chance in chances for side in sides]
     )
+
+
+@pytest.mark.parametrize(
+    ("noise", "law"), [("normal(0, 1)", stats.norm()), ("exponential(1)", stats.expon())]
+)
+def test_an_aim_that_starts_too_far_out_still_finds_where_the_tail_begins(noise, law):
+    edge = law.isf(1e-9)
+    aimed = Proposal(leaps=1e-6, aims=[LeapAim(draw=0, share=0.3, start=1.1 * edge, scale=0.06 * edge)])
+    assert_exact(noise, [(edge, 1, 1e-9), (law.isf(0.3), 1, 0.3)], proposal=aimed, batches=2)
 
 
 def test_the_upper_end_of_a_uniform_and_both_tails_of_a_student_law():

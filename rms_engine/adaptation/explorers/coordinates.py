@@ -17,8 +17,10 @@ from rms_engine.adaptation.scout import Scout, Sighting
 from rms_engine.estimators.task import Task
 from rms_engine.importance.deadline import MOST_VARIABLES, LearnDeadlineForecast
 from rms_engine.importance.directions import Aim, are_all_scouted, directions
+from rms_engine.importance.function import Lasting
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.sampler import Importance
+from rms_engine.walkers.simulator import Simulator
 
 _LEAST_SCOUT_STEPS = 1.5e5
 _GREATER_EFFORTS = (4, 16)
@@ -31,6 +33,8 @@ def join(entrant: Entrant) -> None:
     entrant.start("distance", _climb(entrant), role)
     if not entrant.bulk.doubts and directions(entrant.simulator):
         entrant.start("scouts", _scout(entrant), "searches")
+    if entrant.simulator.deadline and not entrant.simulator.functional.stops_in_target:
+        entrant.start("lasting", _last(entrant), "speeds")
 
 
 def _climb(entrant: Entrant) -> Script[None]:
@@ -41,6 +45,19 @@ def _climb(entrant: Entrant) -> Script[None]:
         yield from race.until_needed()
         if (yield from replace(entrant, effort=effort).enter(entrant.bulk.distance)):
             return
+
+
+def _last(entrant: Entrant) -> Script[None]:
+    """An event that holds at the start is rare because it must last. Then every margin only falls, and time leads."""
+    yield from entrant.race.until_needed()
+    if entrant.simulator.knows(_holds_at_the_start):
+        yield from entrant.enter(Lasting())
+
+
+def _holds_at_the_start(simulator: Simulator) -> bool:
+    return bool(
+        simulator.evaluate([simulator.functional.target], simulator.entries(simulator.start[None]))[0, 0]
+    )
 
 
 def _scout(entrant: Entrant) -> Script[None]:
