@@ -16,6 +16,7 @@ from rms_engine.estimators.task import Failed, Paused, Task
 from rms_engine.native.randomness import Randomness, SavedRandomness
 from rms_engine.spec.job import Job
 from rms_engine.walkers.lab import Lab
+from rms_engine.walkers.questions import Focus
 from rms_engine.walkers.simulator import simulator_of
 
 _libc = ctypes.CDLL(None)
@@ -35,6 +36,7 @@ class Chunk:
     step_limit: int
     work_limit: float = math.inf
     may_fail: bool = False
+    focus: Focus | None = None
     randomness: SavedRandomness | None = None
     steps: int = 0
     work: float = 0.0
@@ -53,7 +55,7 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
     with _one_at_a_time, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         randomness = Randomness(job.seed, current.stream, current.randomness)
         work_left = current.work_limit - current.work
-        lab = Lab(simulator_of(job), randomness, current.step_limit - current.steps, work_left)
+        lab = Lab(simulator_of(job, current.focus), randomness, current.step_limit - current.steps, work_left)
         while not current.is_done:
             current.content = _run(current, lab)
             if lab.out_of_steps and not current.is_done:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
+from rms_engine.errors import EstimationError
 from rms_engine.wording import listed
 
 
@@ -22,6 +23,17 @@ ABSORPTION = Doubt(
     "The model can reach a state with no transition out, and in the long run it stays there. Add a way out of that"
     " state, or ask a hitting or at_time query.",
 )
+
+
+def infinite(quantity: str, because: str, is_sure: bool = True) -> EstimationError:
+    """Such a mean is never given as a number."""
+    name, code = ("mean time", "infinite_mean_time") if quantity == "time" else ("mean", "infinite_mean")
+    remedy = (
+        "Ask for the probability of hitting the event"
+        if quantity == "time"
+        else "Give it a deadline or a cap"
+    )
+    return EstimationError(code, f"The {name} {'is' if is_sure else 'looks'} infinite: {because}. {remedy}.")
 
 
 def settles_elsewhere(state: Mapping[str, float] | None) -> Doubt:

@@ -14,6 +14,7 @@ import numpy as np
 
 from rms_engine.adaptation.design import design
 from rms_engine.adaptation.ledger import Ledger, Outcome
+from rms_engine.adaptation.survey import survey
 from rms_engine.chunks import Chunk, run_chunk
 from rms_engine.codec import OtherVersionError, decode, encode, stored
 from rms_engine.estimators.task import Paused, Wave
@@ -24,7 +25,8 @@ from rms_engine.spec import parse_job
 from rms_engine.spec.job import Job
 from rms_engine.turn import Progress, Turn
 from rms_engine.version import ENGINE_VERSION
-from rms_engine.walkers.simulator import simulator_of
+from rms_engine.walkers.questions import Focus
+from rms_engine.walkers.simulator import Simulator, simulator_of
 
 __all__ = ["advance", "conclude", "prepare", "refine", "run_chunk", "start"]
 
@@ -47,7 +49,8 @@ _SMALL_NETWORK = {
 class PlanState:
     """`history` holds the design's waves until production begins, and `seconds` the time at the end of each.
 
-    `wave` holds None for tasks still running.
+    `wave` holds None for tasks still running. A survey comes first for a question that needs a `focus`, and the design
+    begins anew with each focus, after `earlier_steps`.
     """
 
     streams: int = 0
@@ -58,6 +61,8 @@ class PlanState:
     seconds: list[float] = field(default_factory=list)
     wave: list[Chunk | None] = field(default_factory=list)
     production: Production | None = None
+    focus: Focus | None = None
+    earlier_steps: int = 0
     stage: str = "warm_up"
     fractions: tuple[float, float] = (0.0, 0.0)  # of the job that is done, before the wave and after it
 
@@ -97,6 +102,7 @@ def refine(job: Job, state: bytes) -> Turn:
     if production is None or production.tally is None or production.design.obstacle == "out_of_steps":
         return start(job)
     production.reopen()
+    earlier.fractions = (0.0, 0.0)
     return _Plan(job, earlier, 0.0).next_turn()
 
 
@@ -116,9 +122,12 @@ class _Plan:
         self.job = job
         self.state = state
         self._seconds = seconds
-        self._simulator = simulator_of(job)
         self._ledger: Ledger | None = None
         self._running: list[Chunk] = []
+
+    @property
+    def _simulator(self) -> Simulator:
+        return simulator_of(self.job, self.state.focus)
 
     @property
     def _steps_left(self) -> float:
@@ -160,12 +169,17 @@ class _Plan:
         if wave is None:
             assert state.production is not None
             wave = state.production.next_wave(self._simulator, self._steps_left, state.streams)
+            if wave != "max_steps" and (
+                focus := state.production.next_focus(self._simulator, isinstance(wave, str))
+            ):
+                self._refocus(focus)
+                return self.next_turn()
         if isinstance(wave, str):
             return self._end(wave)
         if self._seconds >= self.job.stop.max_seconds:
             return self._end("max_seconds")
         chunks = [
-            encode(Chunk(each.task, stream, each.step_limit, each.work_limit, each.may_fail))
+            encode(Chunk(each.task, stream, each.step_limit, each.work_limit, each.may_fail, state.focus))
             for stream, each in enumerate(wave.assignments, state.streams)
         ]
         self._forget_resumed(wave)
@@ -183,8 +197,8 @@ class _Plan:
 
     def _replay_design(self) -> Wave | None:
         """The design's next wave, or None once it has ended and production has begun."""
-        ledger = self._ledger = Ledger(self._simulator)
-        script = design(ledger)
+        ledger = self._ledger = Ledger(self._simulator, self.state.earlier_steps)
+        script = survey(ledger) if ledger.simulator.functional.leads else design(ledger)
         try:
             wave = next(script)
             for outcomes, ledger.seconds in zip(self.state.history, self.state.seconds, strict=True):
@@ -192,9 +206,17 @@ class _Plan:
                 ledger.work += sum(outcome.work for outcome in outcomes)
                 wave = script.send(outcomes)
         except StopIteration as ended:
+            if isinstance(ended.value, Focus):
+                self._refocus(ended.value)
+                return self._replay_design()
             self.state.production, self.state.history = Production(ended.value, ended.value.costs), []
             return None
         return wave
+
+    def _refocus(self, focus: Focus) -> None:
+        state = self.state
+        state.focus, state.earlier_steps, state.production = focus, state.steps, None
+        state.history, state.seconds = [], []
 
     def _findings(self) -> Findings:
         if self.state.production is None and self._ledger is None:
@@ -208,8 +230,8 @@ class _Plan:
         if self.state.production is None:
             done, after = design_fractions(len(self.state.history))
         else:
-            done, after = production_fractions(self.job, self.state.production, self._steps_left)
-        done = min(NEARLY_DONE, max(done, self._seconds / self.job.stop.max_seconds))
+            done, after = production_fractions(self._simulator, self.state.production, self._steps_left)
+        done = min(NEARLY_DONE, max(done, self.state.fractions[0], self._seconds / self.job.stop.max_seconds))
         return done, max(done, after)
 
     def turn(self, chunks: Sequence[bytes]) -> Turn:
@@ -217,7 +239,7 @@ class _Plan:
         before, after = state.fractions
         share_done = sum(chunk is not None for chunk in state.wave) / len(state.wave)
         progress = Progress(state.stage, before + share_done * (after - before), after)
-        if findings.estimate:
+        if findings.has_estimate:
             progress = replace(progress, estimate=findings.estimate, relative_error=findings.relative_error)
         return Turn(encode(state), tuple(chunks), progress, _plain(findings.diagnostics))
 
@@ -241,7 +263,7 @@ class _Plan:
             "seed": self.job.seed,
             "engine_version": ENGINE_VERSION,
         }
-        knows_something = findings.estimate or (state.production and state.production.tally)
+        knows_something = findings.has_estimate or (state.production and state.production.tally)
         reported = _plain(result) if knows_something or stopped_by != "cancelled" else None
         progress = Progress("done", 1.0, 1.0, findings.estimate, findings.relative_error)
         kept = encode(replace(state, history=[], wave=[]))

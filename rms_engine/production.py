@@ -11,23 +11,26 @@ from rms_engine.checks.examination import examine
 from rms_engine.checks.run import Run
 from rms_engine.codec import stored
 from rms_engine.estimators.allocation import Costs
-from rms_engine.estimators.interval import SMALLEST_PROBABILITY
+from rms_engine.estimators.answer import Estimate, mean_of
 from rms_engine.estimators.order import Order
+from rms_engine.estimators.quantile import TailReading
 from rms_engine.estimators.replicas import replicas_task
 from rms_engine.estimators.sizing import Sizer
-from rms_engine.estimators.summary import Summary, summarise
+from rms_engine.estimators.summary import summarise
 from rms_engine.estimators.tally import Tally, added
 from rms_engine.estimators.task import Assignment, Wave
 from rms_engine.settings import SETTINGS
-from rms_engine.spec.job import Job
+from rms_engine.spec.limits import SMALLEST_PROBABILITY
 from rms_engine.walkers.forest import NO_LIMIT
 from rms_engine.walkers.lab import CHUNK_WORK
+from rms_engine.walkers.questions import Focus
 from rms_engine.walkers.simulator import Simulator
 
 _FIRST_WAVE_CHUNKS = 2
 _VIEWER_SHARE = 0.1
 _GROWTH = 5
 _FEWEST_REPLICAS = 2
+_CANCELLING = 5e-4  # of the mean size of a value
 _MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed
 
 
@@ -75,17 +78,49 @@ class Production:
                 self.costs = self.costs.measured(wave)
             self.tally = added([self.tally, wave]) if self.tally else wave
 
-    def work_left(self, job: Job) -> float:
+    def answer(self, simulator: Simulator) -> Estimate | None:
+        if self.tally is None:
+            return None
+        if simulator.functional.quantile:
+            return TailReading.of(simulator, self.tally.replicas).estimate()
+        return mean_of(simulator, self.tally)
+
+    def next_focus(self, simulator: Simulator, has_ended: bool) -> Focus | None:
+        """For a quantile that this run's tail curve does not bracket well."""
+        if not (self.tally and simulator.functional.quantile):
+            return None
+        return TailReading.of(simulator, self.tally.replicas).next_focus(has_ended)
+
+    def is_lost_in_noise(self, simulator: Simulator) -> bool:
+        """A mean whose terms cancel so well that no relative error can be reached."""
+        answer, stop = self.answer(simulator), simulator.job.stop
+        if not (self.tally and answer and simulator.functional.answer.of == "value") or stop.absolute_error:
+            return False
+        size = mean_of(
+            simulator,
+            replace(self.tally, replicas=replace(self.tally.replicas, value=self.tally.replicas.score)),
+        )
+        is_precise = bool(size and answer.cautious_error < _CANCELLING * size.value)
+        return is_precise and abs(answer.value) < SETTINGS.significance * answer.cautious_error
+
+    def work_left(self, simulator: Simulator) -> float:
         """To reach the requested error, on enough roots to believe it."""
-        target = job.stop.relative_error
-        summary = summarise(self.tally) if self.tally else Summary(0.0)
-        if self.tally is None or not math.isfinite(summary.cautious_error):
-            return max(self.costs.work / min(target, 0.1) ** 2, 3 * self.work, 2 * self.design.least_work)
-        counts = self.tally.counts
+        stop, answer = simulator.job.stop, self.answer(simulator)
+        if self.tally is None or answer is None or not math.isfinite(answer.cautious_error):
+            return max(
+                self.costs.work / min(stop.relative_error, 0.1) ** 2,
+                3 * self.work,
+                2 * self.design.least_work,
+            )
+        counts, summary = self.tally.counts, summarise(self.tally)
+        excess = min(
+            answer.judged_error / stop.relative_error if stop.is_relative else math.inf,
+            answer.cautious_error / stop.absolute_error if stop.absolute_error else math.inf,
+        )
         enough = min(
             SETTINGS.effective_roots, (counts.roots if counts.scoring_roots else counts.replicas) / 3
         )
-        shortfall = max((summary.cautious_error / target) ** 2, enough / summary.effective_roots)
+        shortfall = max(min(excess, 1e9) ** 2, enough / (summary.effective_roots or 1))
         return self.work * (_MARGIN * shortfall - 1) if shortfall > 1 else 0.0
 
     def next_wave(self, simulator: Simulator, steps_left: float, stream: int) -> Wave | StoppingRule:
@@ -104,10 +139,10 @@ class Production:
             lacking = job.method.replicas + self.replicas_before - self.replicas
             work = 1.3 * self.design.costs.work / job.stop.relative_error**2 * lacking / job.method.replicas
             return self._wave(simulator, work, lacking, steps_left, stream) if lacking > 0 else "replicas"
-        work = self._next_work(job)
+        work = self._next_work(simulator)
         if work <= 0:
             return "relative_error"
-        if self.work >= self._most_work() or self._is_too_small():
+        if self.work >= self._most_work() or self._is_too_small() or self.is_lost_in_noise(simulator):
             return "replicas"
         work = min(work, max(self._most_work() - self.work, 0.2 * self.work))
         return self._wave(simulator, work, None, steps_left, stream)
@@ -155,8 +190,8 @@ class Production:
             return math.inf
         return self.design.most_work
 
-    def _next_work(self, job: Job) -> float:
-        work = self.work_left(job)
+    def _next_work(self, simulator: Simulator) -> float:
+        work = self.work_left(simulator)
         if self.tally is None:
             # A first wave that falls short costs one more wave, but one that overshoots is wasted.
             return min(work * (1.1 if work < CHUNK_WORK / 4 else 0.5), _FIRST_WAVE_CHUNKS * CHUNK_WORK)
@@ -164,7 +199,7 @@ class Production:
             return float(np.clip(work, 0.08 * self.work, _GROWTH * self.work))
         self.work_at_target = self.work_at_target or self.work
         if self.work < SETTINGS.doubtful_effort * self.work_at_target:
-            doubts = examine(Run(job, self.design, self.tally, summarise(self.tally), self.order))
+            doubts = examine(Run(simulator, self.design, self.tally, summarise(self.tally), self.order))
             if doubts and all(doubt.yields_to_work for doubt in doubts):
                 return self.work * 1.05
         return 0.0

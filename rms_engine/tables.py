@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 Row = dict[str, Any]
-TableName = Literal["result", "convergence", "tail", "levels", "replicas", "origins", "paths"]
+TableName = Literal["result", "convergence", "tail", "by_time", "levels", "replicas", "origins", "paths"]
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
@@ -24,6 +24,7 @@ def job_tables(job: Mapping[str, Any]) -> dict[str, list[Row]]:
             for point in diagnostics.get("convergence") or ()
         ],
         "tail": diagnostics.get("tail") or [],
+        "by_time": diagnostics.get("by_time") or [],
         "levels": diagnostics.get("levels") or [],
         "replicas": [{"replica": number, "estimate": value} for number, value in enumerate(replicas, 1)],
         "origins": [
@@ -57,6 +58,7 @@ def _result_row(job: Mapping[str, Any]) -> Row:
         **{key: result.get("cost", {}).get(key) for key in ("steps", "cpu_seconds", "wall_seconds")},
         "seed": document.get("seed"),
         "engine_version": result.get("engine_version"),
+        "quantity": result.get("quantity", "probability") if result else None,
         **{f"label.{key}": value for key, value in (document.get("labels") or {}).items()},
     }
 

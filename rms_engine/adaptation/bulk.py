@@ -42,6 +42,7 @@ class Bulk:
     home: Floats | None = None
     longest_stay: float = math.inf
     path_steps: float = 1.0
+    ended_share: float = 0.0  # of such paths, within a glance
     stay_steps: float = 0.0  # in another basin, if scattered starts found one and came back from it
     event_fraction: float = 0.0
     tail_threshold: float = 0.0
@@ -75,7 +76,7 @@ class Bulk:
 
     def with_tail(self, simulator: Simulator, entries: Floats) -> "Bulk":
         """The tail curve runs from these states' median to the event, on whole numbers if the quantity does."""
-        if simulator.tail is None:
+        if simulator.tail is None or not len(entries):
             return self
         values = _finite(simulator.evaluate([simulator.tail.threshold, simulator.tail.margin], entries))
         margins = values[:, 1]
@@ -83,7 +84,11 @@ class Bulk:
             TAIL_POINTS - 1
         )
         step = float(np.ceil(step) if _is_whole(margins) else step)
-        return replace(self, tail_threshold=float(values[0, 0]), tail_step=step or 1.0)
+        return replace(
+            self,
+            tail_threshold=float(values[0, 0]),
+            tail_step=(simulator.focus and simulator.focus.tail_step) or step or 1.0,
+        )
 
 
 def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
@@ -97,6 +102,7 @@ def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
     seen = np.array([low - slack, high + slack])
     usual = np.quantile(states, [_SELDOM, 1 - _SELDOM], axis=0, method="nearest") + np.array([[-0.5], [0.5]])
     stays = np.diff(entries[:, rows.CLOCK].reshape(SAMPLES, -1), axis=0)
+    restless = restless if stays.any(axis=0).all() else "the clock"
     late = states[len(states) // 2 :]
     return Bulk(
         pool=late[lab.rng.choice(len(late), _POOL, replace=False)],

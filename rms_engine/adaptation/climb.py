@@ -15,7 +15,6 @@ from rms_engine.adaptation.pace import Pace
 from rms_engine.adaptation.pilot import Obstacle, Pilot
 from rms_engine.arrays import Floats, resample
 from rms_engine.codec import stored
-from rms_engine.estimators.interval import SMALLEST_PROBABILITY
 from rms_engine.estimators.rms import ChooseRecurrenceSet
 from rms_engine.estimators.task import Simulation
 from rms_engine.expressions.calculus import at_least, where
@@ -23,6 +22,7 @@ from rms_engine.native import rows
 from rms_engine.native.program import Assign, Tunable
 from rms_engine.schemes.ramp import Ramp
 from rms_engine.settings import SETTINGS
+from rms_engine.spec.limits import SMALLEST_PROBABILITY
 from rms_engine.walkers import driver
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.kernels import Kernels
@@ -34,6 +34,7 @@ _MOST_NUMBERS = 2**22
 _SUCCESSES_PER_TRIAL = 0.09
 _NOTED_NUMBERS = 2**15  # of each path, in finding the cycles
 _MOST_STAGES = 1500
+_STARTS = 8  # times the usual trials, for the first level after a random start
 _HOPELESS_FALL = 12.0  # in V, below the level that a trial started from
 
 
@@ -75,9 +76,16 @@ class Climb(Simulation):
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         lab.work += 0.0 if self.pilot.knots or self.repeats > 1 else kernels.gauge.compiling_work
         origins = kernels.prime(self.entrances)
-        log_weights = origins[:, rows.LOG_WEIGHT]
-        picks = resample(np.exp(log_weights - log_weights.max()), self.trials, lab.rng)
+        log_weights = origins[:, rows.LOG_WEIGHT].copy()
+        weights = np.exp(log_weights - log_weights.max())
+        keeps_light = self._keeps_light_entrances(lab)
+        chances = weights / weights.sum() + (1 / len(weights) if keeps_light else 0)
+        picks = resample(chances, self.trials, lab.rng)
         origins[:, [rows.LOG_WEIGHT, rows.HIT, rows.CROSSED, rows.LEAPT]] = 0
+        if keeps_light:
+            origins[:, rows.LOG_WEIGHT] = (
+                log_weights - log_weights.max() + np.log(2 / weights.sum() / chances)
+            )
         origins[:, rows.MARK], origins[:, rows.CHILD_MARK] = origins[:, rows.IMPORTANCE], -np.inf
         forest = Forest.plant(kernels, origins, picks)
         forest.is_forgiving = True
@@ -87,6 +95,8 @@ class Climb(Simulation):
         # A record stands for the first passage of every level between the line's last record and itself.
         records = np.concatenate([forest.starts, forest.journal])
         pilot = self.pilot
+        if not pilot.knots and self.repeats == 1 and forest.starts[0, rows.UNBORN]:
+            return replace(self, repeats=_STARTS)
         if not pilot.knots:
             base = pilot.sampler.cycles.level if pilot.sampler.cycles else None
             base = float(np.median(forest.starts[:, rows.IMPORTANCE])) if base is None else base
@@ -112,6 +122,10 @@ class Climb(Simulation):
         if len(pilot.stage_steps) > _MOST_STAGES:
             return self._finish(pilot, "stalled")
         return self._from_level(lab, pilot, records, levels[top], chances[top])
+
+    def _keeps_light_entrances(self, lab: Lab) -> bool:
+        """Half the trials then start from any entrance alike. A far start is never drawn again."""
+        return lab.simulator.birth is not None
 
     def _has_arrived(self, pilot: Pilot) -> bool:
         return -pilot.values[-1] <= pilot.log_hit + 0.1

@@ -69,7 +69,11 @@ def design(ledger: Ledger) -> Script[Design]:
         assert runners.bulk is not None
         chosen = yield from _unsplit_method(ledger, runners.bulk, standings)
     bulk, pilot = chosen.bulk, chosen.pilot
+    focus = ledger.simulator.focus
     doubts = list({doubt.code: doubt for doubt in [*ledger.doubts, *bulk.doubts]}.values())
+    doubts += [doubt for doubt in (focus.doubts if focus else []) if not chosen.sampler.is_exhaustive]
+    if ledger.simulator.tail and not bulk.tail_step:
+        bulk = chosen.bulk.with_tail(ledger.simulator, ledger.simulator.entries(bulk.pool))
     if ledger.simulator.functional.is_cyclic:
         ledger.diagnostics["warm_up"] = bulk.diagnostic()
     if pilot and pilot.values:
@@ -77,6 +81,7 @@ def design(ledger: Ledger) -> Script[Design]:
     return replace(
         chosen,
         sampler=chosen.sampler.but(tail_step=bulk.tail_step, tells_ways=True),
+        bulk=bulk,
         pilot=pilot and replace(pilot, sampler=Sampler(), passed_through=[]),
         burn_in=SETTINGS.burn_in_memories * bulk.memory if method.burn_in is None else method.burn_in,
         least_work=SETTINGS.least_production * ledger.work,
@@ -91,8 +96,10 @@ def design(ledger: Ledger) -> Script[Design]:
 def _confirming(ledger: Ledger, bulk: Bulk) -> Script[Design]:
     """A few plain paths after a proof, so that a fault which they would meet still fails the job."""
     plain = yield from _plain(ledger, bulk)
+    focus = ledger.simulator.focus
     return replace(
         plain,
+        sampler=plain.sampler.but(tail_step=focus and focus.tail_step),
         impossible=ledger.impossible,
         most_work=SETTINGS.least_trial_work,
         diagnostics=ledger.diagnostics,

@@ -39,7 +39,7 @@ def patience(simulator: Simulator, bulk: Bulk) -> float:
     """Steps after which a walker is taken to be stuck, until a pilot knows better."""
     if simulator.functional.is_cyclic:
         return 1e4 + 200.0 * bulk.memory
-    return math.inf if simulator.deadline else 1e6
+    return math.inf if simulator.deadline else 1e3 if bulk.doubts else 1e6
 
 
 def usual_way(trial: Trial) -> Way:
@@ -194,7 +194,7 @@ class Entrant:
         window = Window(
             self._bands(ramp),
             ramp=ramp.deepened(_BELIEVED_DEPTH) if importance.is_log_scaled and not is_cyclic else ramp,
-            scores_in_event=is_cyclic,
+            scores_in_event=self.simulator.functional.score.per != "end",
             spares_leaps=self.leaps > 0,
         )
         plain = pilot.sampler

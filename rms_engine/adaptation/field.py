@@ -103,5 +103,6 @@ class Field:
                 ]
             )
         best = standings.witness or standings.leader
-        if best and best.effective_roots >= _FEWEST_ROOTS_TO_SHOW and best.trial.tally.complete:
+        is_answer = ledger.simulator.functional.answer.quantity == "probability"
+        if is_answer and best and best.effective_roots >= _FEWEST_ROOTS_TO_SHOW and best.trial.tally.complete:
             ledger.rough = (best.reading.whole.value, best.reading.whole.relative_error)

@@ -58,6 +58,7 @@ class Ledger:
     def __post_init__(self) -> None:
         self.job = self.simulator.job
         self.rng = np.random.default_rng(self.job.seed)
+        self.is_possible = not self.simulator.functional.is_confined
 
     @property
     def steps_left(self) -> float:

@@ -5,18 +5,25 @@ from dataclasses import replace
 from rms_engine.adaptation.bulk import Bulk
 from rms_engine.adaptation.ledger import Ledger, Script
 from rms_engine.adaptation.scattered_starts import Heat, Homecoming
-from rms_engine.adaptation.warm_up import FEW_PATHS, PATHS, Glance, WarmUp
+from rms_engine.adaptation.warm_up import FEW_PATHS, LONGEST_GLANCE, PATHS, Glance, WarmUp
 from rms_engine.doubt import ABSORPTION, Doubt, settles_elsewhere
 from rms_engine.walkers.simulator import Simulator
 
 _SMALLEST_UNSEEN_SHARE = 0.01
+_NO_END = Doubt(
+    "walkers_never_ended",
+    f"No plain path came to the event, or to a state where nothing can happen, in {LONGEST_GLANCE:,} steps. Give"
+    " query.within, or a query.before that every path comes to, such as a level from which a return is negligible.",
+)
 
 
 def settle(ledger: Ledger) -> Script[Bulk]:
     simulator = ledger.simulator
     if not simulator.functional.is_cyclic:
         glanced: Bulk = yield from ledger.run_one("warm_up", Glance(), ledger.steps_left / 10)
-        return glanced
+        functional = simulator.functional
+        has_no_end = functional.may_never_end and functional.stops_in_target and not functional.exit
+        return replace(glanced, doubts=[_NO_END]) if has_no_end and not glanced.ended_share else glanced
     paths = FEW_PATHS if ledger.is_short_of_steps else PATHS
     bulk: Bulk = yield from ledger.run_one("warm_up", WarmUp(states=simulator.start[None], paths=paths))
     found = Homecoming()

@@ -80,15 +80,22 @@ class FindSubsets(OnDraws):
 
     def go_on(self, lab: Lab, paths: Paths) -> "FindSubsets | Reached | None":
         if not self.passed:
-            self.points = lab.rng.standard_normal((self.chains, draws_in_a_path(lab.simulator)))
-            self.margins = paths.margins(self.points)
-        lowest = self.margins.min()
-        if lowest == np.inf:
+            self.scatter(lab, paths)
+        if self.margins.min() == np.inf:
             levels, chances, sizes = np.array(self.passed or [(np.inf, 1.0, 1.0)]).T
             subsets = Subsets(levels[:-1], lengths=1 / chances[:-1], sizes=sizes[:-1])
             return Reached(self.points, subsets, paths.work)
+        return self if self.rise(lab, paths) else None
+
+    def scatter(self, lab: Lab, paths: Paths, are_ordinary: bool = False) -> None:
+        self.points = lab.rng.standard_normal((self.chains, draws_in_a_path(lab.simulator)))
+        self.margins = paths.margins(self.points, are_ordinary)
+
+    def rise(self, lab: Lab, paths: Paths) -> bool:
+        """By one level, if there is one."""
+        lowest = self.margins.min()
         if lowest == self.margins.max() or len(self.passed) == _MOST_LEVELS:
-            return None
+            return False
         level = float(np.quantile(self.margins, 1 - _KEPT, method="higher"))
         level = max(level, self.margins[self.margins > lowest].min())
         kept = np.flatnonzero(self.margins >= level)
@@ -97,7 +104,7 @@ class FindSubsets(OnDraws):
         for _ in range(self.moves):
             self.move(paths, self.margins, level)
         self.passed.append((level, len(kept) / self.chains, self.size))
-        return self
+        return True
 
 
 @stored

@@ -21,7 +21,7 @@ from rms_engine.walkers.sampler import Sampler
 
 PATHS, FEW_PATHS = 64, 16
 _GLANCE_STEPS = 64
-_LONGEST_GLANCE = 20_000
+LONGEST_GLANCE = 20_000
 _ALWAYS_ALLOWED_STEPS = 2e7
 
 
@@ -41,7 +41,9 @@ class WarmUp(Simulation):
         return plain_walk(lab.simulator, Sampler(stride=self.spacing), SAMPLES * self.spacing)
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
-        return Forest.plant_at(kernels, self.states, self.paths)
+        forest = Forest.plant_at(kernels, self.states, self.paths)
+        forest.roots.origins[:, rows.UNBORN] = self.latest is None
+        return forest
 
     def harvest(self, lab: Lab, forest: Forest) -> "Bulk | WarmUp":
         steps_per_path = self.steps_per_path + SAMPLES * self.spacing
@@ -71,20 +73,26 @@ class Glance(Simulation):
     """For paths that end: a few of them, to learn their length, and the scale of each part of the event."""
 
     def kernels(self, lab: Lab) -> Kernels:
-        return plain_walk(lab.simulator, Sampler(), _LONGEST_GLANCE, note=rows.age <= Tunable(_GLANCE_STEPS))
+        is_noted = (rows.age <= Tunable(_GLANCE_STEPS)) | ~rows.is_alive
+        return plain_walk(lab.simulator, Sampler(), LONGEST_GLANCE, is_noted)
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         return Forest.plant_at(kernels, lab.simulator.start[None], 2 * FEW_PATHS)
 
     def harvest(self, lab: Lab, forest: Forest) -> Bulk:
-        margins = lab.simulator.evaluate(lab.simulator.margins, forest.journal)
+        journal = forest.journal
+        margins = lab.simulator.evaluate(
+            lab.simulator.margins, journal[journal[:, rows.AGE] <= _GLANCE_STEPS]
+        )
+        ends = journal[journal[:, rows.STATUS] == rows.ENDED]
         steps = max(1, forest.count(driver.STEPS))
         return Bulk(
             lab.simulator.start[None],
             Distance.from_margins(lab.simulator, margins),
             path_steps=max(1.0, steps / len(forest.roots.origin)),
+            ended_share=len(ends) / len(forest.roots.origin),
             step_work=forest.count(driver.WORK) / steps,
-        )
+        ).with_tail(lab.simulator, ends if len(ends) else journal)
 
     def salvage(self, lab: Lab) -> Bulk:
         return Bulk.unseen(lab.simulator)

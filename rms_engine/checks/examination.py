@@ -11,6 +11,7 @@ from rms_engine.checks import (
     stage_one,
     starvation,
     unfinished,
+    unreached,
 )
 from rms_engine.checks.run import Run
 from rms_engine.doubt import Doubt
@@ -20,6 +21,7 @@ _CHECKS = (
     cycle_sum,
     blind_tilt,
     unfinished,
+    unreached,
     concentration,
     heavy_tail,
     skew,

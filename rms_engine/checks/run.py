@@ -7,17 +7,22 @@ from rms_engine.estimators.order import Order
 from rms_engine.estimators.summary import Summary
 from rms_engine.estimators.tally import Tally
 from rms_engine.spec.job import Job
+from rms_engine.walkers.simulator import Simulator
 
 
 @dataclass(frozen=True)
 class Run:
     """`order` is the size of the latest replicas."""
 
-    job: Job
+    simulator: Simulator
     design: Design
     tally: Tally
     summary: Summary
     order: Order | None
+
+    @property
+    def job(self) -> Job:
+        return self.simulator.job
 
     @property
     def remedy(self) -> str:

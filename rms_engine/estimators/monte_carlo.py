@@ -30,9 +30,8 @@ class LongRun(Simulation):
 
     def walking(self, lab: Lab, sampler: Sampler, score: Node, note: Node) -> Kernels:
         counts = rows.age > Tunable(self.order.burn_in)
-        earned = {row: row for row in (rows.divisor, rows.away_divisor, rows.tail_weight)} | {
-            rows.score: score
-        }
+        kept = rows.divisor, rows.away_divisor, rows.signed, rows.given, rows.tail_weight
+        earned = {row: row for row in kept} | {rows.score: score}
         rule = {
             **walk_for(self.order.burn_in + self.order.length, counts & note),
             **{row: where(counts, amount, ZERO) for row, amount in earned.items()},
@@ -67,7 +66,7 @@ class TimeAverage(LongRun):
         tallies, counts = forest.tallies, self.counts(forest)
         score, time = tallies.accounts[:, rows.SCORE], tallies.accounts[:, rows.DIVISOR] / rows.UNIT
         none, steps = np.zeros_like(time), np.full(len(time), counts.walk_steps / len(time))
-        replicas = Replicas(
-            time, none, none, score, none, none, none, steps, tallies.flux, tallies.tail, tallies.parts
-        )
+        curves = tallies.flux, tallies.tail, tallies.parts, tallies.by_time
+        valued = tallies.accounts[:, rows.SIGNED], tallies.accounts[:, rows.GIVEN]
+        replicas = Replicas(time, none, none, score, none, none, none, steps, *curves, *valued)
         return Tally(replicas, counts, largest_of(score), norm(score), 0.0)

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from rms_engine.arrays import Floats, sums_by
+from rms_engine.arrays import Floats, Indices, sums_by
 from rms_engine.codec import stored
 from rms_engine.estimators.tally import Tally
 from rms_engine.estimators.transient import FromOneState
 from rms_engine.native import rows
 from rms_engine.walkers import driver
 from rms_engine.walkers.draws import Paths, draws_in_a_path
+from rms_engine.walkers.driver import Tallies
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.kernels import Kernels
 from rms_engine.walkers.lab import Lab
@@ -72,6 +73,8 @@ class SubsetReplicas(FromOneState):
                 points = lab.rng.standard_normal((len(root), draws_in_a_path(lab.simulator)))
                 margins = paths.margins(points, are_ordinary=True)
             passes = margins >= level
+            if self.sampler.tells_ways and (ends := ~passes | (level == np.inf)).any():
+                self._fill_curves(lab, paths.walked(points[ends])[0], group[root[ends]], weight, tallies)
             tallies.trials[band], tallies.arrivals[band] = len(root), passes.sum()
             points, margins, root = points[passes], margins[passes], root[passes]
             tallies.flux[:, band] = weight * np.bincount(group[root], minlength=order.replicas)
@@ -80,6 +83,16 @@ class SubsetReplicas(FromOneState):
         counted = [driver.LAUNCHED, driver.STEPS, driver.WORK, driver.HITS]
         forest.counters[counted] = len(group), tallies.steps.sum(), lab.work - work, len(root)
         return self._tally(lab, forest)
+
+    def _fill_curves(
+        self, lab: Lab, walkers: Floats, group: Indices, weight: float, tallies: Tallies
+    ) -> None:
+        """With the paths that go no further."""
+        if tallies.tail.shape[1]:
+            np.add.at(tallies.tail, (group, walkers[rows.PEAK].astype(np.int64)), weight)
+        if tallies.by_time.shape[1]:
+            moment = np.searchsorted(lab.simulator.times, walkers[rows.CLOCK])
+            np.add.at(tallies.by_time, (group, moment), weight * walkers[rows.HIT])
 
 
 def _chains(

@@ -20,7 +20,7 @@ class Replicas:
     """A line for each replica. The answer is Σ score / Σ divisor, so lines can be pooled by adding them.
 
     A replica stands for `cycles` cycles, or for as many paths from the start. `score` is that number times the mean
-    score of a root, and `rare`, `flux`, `tail` and `parts` are scaled likewise. Stage 1 gives the time that those
+    score of a root, and `rare` and the last six are scaled likewise. Stage 1 gives the time that those
     cycles spent `at_home`, and the trees give the time `away`. They also give `at_home_in_trees`, to check
     the first against.
     """
@@ -36,6 +36,9 @@ class Replicas:
     flux: Floats
     tail: Floats
     parts: Floats
+    by_time: Floats
+    value: Floats
+    given: Floats
 
     def __len__(self) -> int:
         return len(self.score)

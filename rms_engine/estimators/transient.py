@@ -27,15 +27,14 @@ class FromOneState(Trees):
             kernels.prime(lab.simulator.entries(self.state[None])), each * order.replicas, axis=0
         )
         if law:
-            draws = [row.index for row in kernels.advance.spare["draws"]]
             drawn = law.draw(lab.simulator, len(origins), lab.rng)
-            origins[:, draws], origins[:, rows.LOG_WEIGHT], origins[:, rows.MARK] = drawn
+            origins[:, kernels.advance.draws], origins[:, rows.LOG_WEIGHT], origins[:, rows.MARK] = drawn
             origins[:, rows.LEAPT] = origins[:, rows.LOG_WEIGHT] < math.log(SETTINGS.rare_branch)
             lab.work += law.work * len(origins)
         return origins, np.full(order.replicas, each)
 
     def represented(self, lab: Lab, roots: Floats) -> Represented:
-        """With a second reward, the trees give the whole divisor. Otherwise it is the number of paths."""
-        paths = np.zeros_like(roots) if len(lab.simulator.functional.rewards) > 1 else roots
+        """In steady state, the trees give the whole divisor. Otherwise it is the number of paths."""
+        paths = np.zeros_like(roots) if lab.simulator.functional.is_cyclic else roots
         law = self.sampler.path_law
         return Represented(paths, roots, roots / 2, Counts(tree_work=law.work * roots.sum() if law else 0.0))

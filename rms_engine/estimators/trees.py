@@ -106,6 +106,9 @@ class Trees(Task):
             flux=forest.tallies.flux * cycles_per_root[:, None],
             tail=forest.tallies.tail * cycles_per_root[:, None],
             parts=forest.tallies.parts * cycles_per_root[:, None],
+            by_time=forest.tallies.by_time * cycles_per_root[:, None],
+            value=accounts[:, rows.SIGNED],
+            given=accounts[:, rows.GIVEN],
         )
         return Tally(
             lines,

@@ -30,7 +30,7 @@ def sample_paths(lab: Lab, forest: Forest) -> list[dict[str, Any]]:
         while journal[line[-1], rows.NODE] >= 0:
             line.append(int(journal[line[-1], rows.NODE]))
         origin = forest.roots.origins[forest.roots.origin[root], : journal.shape[1]]
-        path = np.vstack([origin, journal[line[::-1]]])
+        path = np.vstack([origin, journal[line[::-1]]])[int(origin[rows.UNBORN]) :]
         path = path[np.unique(np.linspace(0, len(path) - 1, _PATH_POINTS).round().astype(np.int64))]
         states = {
             simulator.dynamics.variables[index]: _rounded(path[:, rows.STATE + index])

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from rms_engine.expressions.tree import Node, apply
 
@@ -26,6 +27,7 @@ class Operation:
     `fold` works on NumPy floats, and a random draw has none. `exact` works on fractions, and gives None where
     the result is not one. `slope(adjoint, result, *arguments)` gives each argument's share of the adjoint;
     conditions and step functions have none. `work` is rough nanoseconds for one walker in a kernel.
+    One that `is_borrowed` is called from a library, for one walker at a time.
     """
 
     arity: int
@@ -34,6 +36,7 @@ class Operation:
     exact: Exact | None = None
     slope: Slope | None = None
     work: float = PLAIN_WORK
+    is_borrowed: bool = False
 
 
 def bits(number: Fraction) -> int:
@@ -77,6 +80,23 @@ def _slope_of_remainder(adjoint: Node, _: Node, x: Node, divisor: Node) -> tuple
     return adjoint, -adjoint * apply("floor", x / divisor)
 
 
+def _slope_of_angle(adjoint: Node, _: Node, y: Node, x: Node) -> tuple[Node, Node]:
+    per_square = adjoint / (x * x + y * y)
+    return x * per_square, -y * per_square
+
+
+def _bell(x: Node) -> Node:
+    return apply("exp", -0.5 * x * x) * (1 / math.sqrt(2 * math.pi))
+
+
+def _borrowed(fold: Callable[..., Any], derivative: Callable[[Node, Node], Node]) -> Operation:
+    return Operation(1, "function", fold, None, _chain(derivative), 15.0, is_borrowed=True)
+
+
+def _special(arity: int, fold: Callable[..., Any], work: float) -> Operation:
+    return Operation(arity, None, fold, work=work, is_borrowed=True)
+
+
 OPERATIONS = {
     "add": Operation(2, "operator", np.add, operator.add, lambda d, *_: (d, d)),
     "sub": Operation(2, "operator", np.subtract, operator.sub, lambda d, *_: (d, -d)),
@@ -113,9 +133,32 @@ OPERATIONS = {
     "floor": Operation(1, "function", np.floor, math.floor),
     "ceil": Operation(1, "function", np.ceil, math.ceil),
     "sign": Operation(1, "function", np.sign, lambda x: (x > 0) - (x < 0)),
+    "log2": _borrowed(np.log2, lambda x, _: math.log2(math.e) / x),
+    "log1p": _borrowed(np.log1p, lambda x, _: 1 / (1 + x)),
+    "expm1": _borrowed(np.expm1, lambda _, y: y + 1),
+    "sinh": _borrowed(np.sinh, lambda x, _: apply("cosh", x)),
+    "cosh": _borrowed(np.cosh, lambda x, _: apply("sinh", x)),
+    "asin": _borrowed(np.arcsin, lambda x, _: 1 / apply("sqrt", 1 - x * x)),
+    "acos": _borrowed(np.arccos, lambda x, _: -1 / apply("sqrt", 1 - x * x)),
+    "atan": _borrowed(np.arctan, lambda x, _: 1 / (1 + x * x)),
+    "atan2": Operation(2, "function", np.arctan2, None, _slope_of_angle, 20.0, is_borrowed=True),
+    "erf": _borrowed(special.erf, lambda x, _: math.sqrt(8) * _bell(math.sqrt(2) * x)),
+    "normal_cdf": _borrowed(special.ndtr, lambda x, _: _bell(x)),
+    "normal_quantile": _borrowed(special.ndtri, lambda _, y: 1 / _bell(y)),
+    "log_ndtr": _special(1, special.log_ndtr, 40.0),
+    "ndtri_exp": _special(1, special.ndtri_exp, 40.0),
+    "gammainc": _special(2, special.gammainc, 100.0),
+    "gammaincc": _special(2, special.gammaincc, 100.0),
+    "gammaincinv": _special(2, special.gammaincinv, 300.0),
+    "gammainccinv": _special(2, special.gammainccinv, 300.0),
+    "betainc": _special(3, special.betainc, 200.0),
+    "betaincinv": _special(3, special.betaincinv, 1000.0),
+    "binomial_quantile": Operation(3, None, None, work=120.0, is_borrowed=True),
     "quick_exp": Operation(1, None, np.exp, None, _chain(lambda _, y: y), 0.45),
     "log_of_uniform": Operation(1, None, np.log, work=0.45),
-    "lgamma": Operation(1, None, lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, work=20.0),
+    "lgamma": Operation(
+        1, None, lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, work=20.0, is_borrowed=True
+    ),
     "gamma": Operation(1, None, None, work=20.0),
     "poisson": Operation(1, None, None, work=20.0),
 }

@@ -39,6 +39,10 @@ class Junction:
 Outline = Comparison | Junction
 
 
+def is_condition(node: Node) -> bool:
+    return is_operation(node, *_OPPOSITE, "not")
+
+
 def outline_of(event: Node) -> Outline:
     return _Outliner().outline(event, False, 0)
 
@@ -139,7 +143,7 @@ def _votes(operation: str, count: Node, least: Node) -> list[Node]:
     ):
         return []
     needed = math.ceil(least.value) if operation == "ge" else math.floor(least.value) + 1
-    is_vote = len(terms) > 1 and all(is_operation(term, *_OPPOSITE, "not") for term in terms)
+    is_vote = len(terms) > 1 and all(map(is_condition, terms))
     if not (is_vote and needed and 1 <= math.comb(len(terms), needed) <= _MOST_VOTES):
         return []
     return [all_of(chosen) for chosen in combinations(terms, needed)]

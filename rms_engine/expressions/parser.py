@@ -10,6 +10,9 @@ from enum import IntEnum
 from functools import reduce
 from typing import Protocol
 
+from rms_engine.expressions.brackets import too_deep
+from rms_engine.expressions.calculus import absolute, floor
+from rms_engine.expressions.lookups import looked_up
 from rms_engine.expressions.operations import OPERATIONS
 from rms_engine.expressions.tokens import DECIMAL_COMMA, ExpressionError, Token
 from rms_engine.expressions.tree import Apply, Node, Number, apply
@@ -52,12 +55,14 @@ _INFIX = {
     "%": ("mod", _Binding.PRODUCT),
     "^": ("pow", _Binding.POWER),
 }
-_FUNCTIONS = {name: each.arity for name, each in OPERATIONS.items() if each.written == "function"}
-_INSTEAD = {
-    "ln": "The natural logarithm is log(x).",
-    "pow": "Write a power as x^y.",
-    "mod": "Write a remainder as x % y.",
-    "round": "Write floor(x + 0.5).",
+LOOKUP = "[]"
+"""Before a list's name: the call whose arguments are an index and then the entries. No user can write it."""
+
+_SYNONYMS = {"ln": "log", "pow": "pow", "mod": "mod"}
+_FUNCTIONS = {
+    **{name: each.arity for name, each in OPERATIONS.items() if each.written == "function"},
+    **{name: OPERATIONS[operation].arity for name, operation in _SYNONYMS.items()},
+    "round": 1,
 }
 
 
@@ -178,24 +183,23 @@ class _Parser:
 
     def _function(self, token: Token) -> str:
         name = token.text
+        if name.startswith(LOOKUP):
+            return name
         if name in _FUNCTIONS or (token is self.tokens[0] and name.lower() in self.outer):
             return name.lower()
         if name in self.names:
             message = f"{quoted(name)} is not a function. To multiply, write {name}*(…)."
-        elif name in _INSTEAD:
-            message = f"There is no function {quoted(name)}. {_INSTEAD[name]}"
         else:
             message = (
                 f"There is no function {quoted(name)}.{did_you_mean(name, _FUNCTIONS)} The functions are "
-                f"{', '.join(_FUNCTIONS)}. A random draw is an entry of its own in a chain's noise."
+                f"{', '.join(_FUNCTIONS)}. A random draw is an entry of its own in model.noise."
             )
         raise ExpressionError(message, token.position)
 
     def _open(self, token: Token, function: str) -> None:
         self.depth += 1
         if self.depth > self.nesting:
-            message = f"The limit is {self.nesting} levels of nesting. Move inner parts to definitions."
-            raise ExpressionError(message, token.position)
+            raise too_deep(self.nesting, token.position)
         self.waiting.append(_Waiting(token, function, _Binding.BRACKET, len(self.operands)))
 
     def _close(self, token: Token) -> None:
@@ -245,7 +249,9 @@ class _Parser:
 
 def _call(function: str, arguments: Sequence[Node], token: Token) -> Node:
     count = len(arguments)
-    if _FUNCTIONS.get(function) == 2:
+    if function.startswith(LOOKUP):
+        return looked_up(function.removeprefix(LOOKUP), arguments[0], arguments[1:])
+    if function in ("min", "max"):
         if count >= 2:
             return reduce(lambda left, right: apply(function, left, right), arguments)
         message = f"{function} takes two or more arguments, as in {function}(a, b)."
@@ -253,8 +259,12 @@ def _call(function: str, arguments: Sequence[Node], token: Token) -> Node:
         message = f"if takes three arguments, not {count}: if(condition, value if true, value if false)."
     elif _FUNCTIONS.get(function) == 1 and count != 1:
         message = f"{function} takes one argument, not {count}." + (f" {DECIMAL_COMMA}" if count else "")
+    elif _FUNCTIONS.get(function) == 2 and count != 2:
+        message = f"{function} takes two arguments, not {count}."
+    elif function == "round":  # a half goes away from 0
+        return apply("sign", arguments[0]) * floor(absolute(arguments[0]) + 0.5)
     else:
-        return Apply(function, tuple(arguments))
+        return Apply(_SYNONYMS.get(function, function), tuple(arguments))
     raise ExpressionError(message, token.position)
 
 

@@ -10,6 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rms_engine.expressions.operations import OPERATIONS
+
+RISING = ("log2", "log1p", "expm1", "sinh", "asin", "atan", "erf", "normal_cdf", "normal_quantile")
+
 _ROUNDING = 1e-14
 _WHOLE_UP_TO = 2.0**52
 
@@ -133,6 +137,16 @@ def _not(x: Span) -> Span:
     return _truth(not x.may_hold, not x.must_hold)
 
 
+def _rising(function: Callable[[float], float]) -> Callable[[Span], Span]:
+    def rule(x: Span) -> Span:
+        with np.errstate(all="ignore"):
+            return rounded_out(
+                float(function(x.low)) - math.ulp(0.0), float(function(x.high)) + math.ulp(0.0)
+            )
+
+    return rule
+
+
 def _within_one(span: Span) -> Span:
     return Span(max(span.low, -1.0), min(span.high, 1.0))
 
@@ -165,6 +179,7 @@ _RULES: dict[str, Callable[..., Span]] = {
     "sin": lambda _: _within_one(ANYTHING),
     "cos": lambda _: _within_one(ANYTHING),
     "tanh": lambda x: _within_one(rounded_out(math.tanh(x.low), math.tanh(x.high))),
+    **{name: _rising(OPERATIONS[name].fold or abs) for name in RISING},
     "floor": _stepped(np.floor),
     "ceil": _stepped(np.ceil),
     "sign": _stepped(np.sign),

@@ -8,6 +8,7 @@ from typing import Literal
 from rms_engine.wording import quoted
 
 DECIMAL_COMMA = "Write decimals with a point, as in 0.5, and no separator between thousands."
+ROUND_BRACKETS = "Group with round brackets."
 
 # Each pasted character stands for exactly one plain one, so places in the text stay as they were.
 _PASTED = str.maketrans(
@@ -18,12 +19,12 @@ _PASTED = str.maketrans(
 )
 _SPELLINGS = {"**": "^", "≥": ">=", "≤": "<=", "≠": "!="}
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_SYMBOL = re.compile(r"\*\*|&&|\|\||[<>=!]=|[-+*/%^<>!(),≥≤≠]")
+_NUMBER = re.compile(r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_SYMBOL = re.compile(r"\*\*|&&|\|\||\.\.|[<>=!]=|[-+*/%^<>!(),≥≤≠\[\]]")
 _REMEDIES = (
-    dict.fromkeys("[]{}", "Group with round brackets.")
+    dict.fromkeys("{}", ROUND_BRACKETS)
     | dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "Write a power with ^, as in x^2.")
-    | dict.fromkeys("?:", "Write a choice as if(condition, a, b).")
+    | dict.fromkeys("?:", "Write a choice as if(condition, a, b), and a range as i in 1..n.")
     | {
         "=": "Compare with ==, >= or <=. Arguments are given by position, without names.",
         "&": "Write 'and' or &&.",
@@ -45,9 +46,9 @@ class ExpressionError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Token:
-    """A "call" is a name with the opening bracket that follows it."""
+    """A "call" is a name with the opening bracket that follows it, and an "entry" the same with a square one."""
 
-    kind: Literal["number", "name", "call", "symbol", "end"]
+    kind: Literal["number", "name", "call", "entry", "symbol", "end"]
     text: str
     position: int
 
@@ -66,9 +67,12 @@ def tokenize(text: str) -> list[Token]:
             position += 1
             continue
         token, position = _read_token(text, position)
-        if token.text == "(" and tokens and tokens[-1].kind == "name":
+        if token.text in ("(", "[") and tokens and tokens[-1].kind == "name":
             name = tokens.pop()
-            token = Token("call", name.text, name.position)
+            token = Token("call" if token.text == "(" else "entry", name.text, name.position)
+        elif token.text == "[":
+            remedy = "Write two indices as a[i, j]." if tokens and tokens[-1].text == "]" else ROUND_BRACKETS
+            raise ExpressionError(f"'[' has no meaning here. {remedy}", token.position)
         tokens.append(token)
     return [*tokens, Token("end", "", len(text))]
 

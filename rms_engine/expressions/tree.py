@@ -141,6 +141,10 @@ def names_in(roots: Iterable[Node], kind: type[Named]) -> set[str]:
     return {node.name for node in walk(roots) if isinstance(node, kind)}
 
 
+def uses_time(roots: Iterable[Node]) -> bool:
+    return any(isinstance(node, Time) for node in walk(roots))
+
+
 def substitute(roots: Iterable[Node], replacement: Callable[[Node], Node | None]) -> list[Node]:
     """The roots with leaves replaced. What no replacement touches stays shared with the original."""
     roots = list(roots)

@@ -81,7 +81,7 @@ class DeadlineForecast(Scored):
             z_scores.append(mean / apply("sqrt", variance + absolute(mean) * Tunable(leap)))
         parts = self.terms.parts(simulator)
         scores = [dict(zip(parts, z_scores, strict=True))]
-        if simulator.functional.stops_in_target:  # which may also come long before the deadline
+        if simulator.functional.arrives_at_any_time:  # which may also come long before the deadline
             margins = zip(parts, self.terms.margins(simulator), variances, strict=True)
             scores.append({part: margin / apply("sqrt", variance) for part, margin, variance in margins})
         return scores

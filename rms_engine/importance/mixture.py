@@ -89,6 +89,10 @@ class NormalMixture(PathLaw):
             np.full(len(weights), 1 / len(weights)),
         )
 
+    @classmethod
+    def about_the_mean(cls, points: Floats) -> "NormalMixture":
+        return cls([Component(points.mean(axis=0), np.zeros((points.shape[1], 0)), np.zeros(0))], np.ones(1))
+
     @property
     def work(self) -> float:
         width = len(self.components[0].mean)

@@ -52,6 +52,7 @@ class Step:
     rare: Node | None = None
     leapt: Node | None = None
     kept: Assign = field(default_factory=dict)
+    draws_duration: bool = False  # so that its likelihood ratio bears on what the state earns
     absorbed: Node | None = None
     idle: Node | None = None  # it only waited, and is no step of the model's
     late: Node | None = None  # known sooner than the clock would tell, which the next step need not wait for
@@ -67,7 +68,7 @@ class Dynamics(ABC):
     """`tick` is the time for one unit of a walker's clock. `width` walkers are advanced together.
 
     A model that `has_branches` can get far by one outcome of one step. One that `jumps` holds each state for
-    a random time.
+    a random time. A model may add `variables` of its own after the user's, such as the ages of its timers.
     """
 
     tick = 1.0
@@ -81,7 +82,12 @@ class Dynamics(ABC):
     blow_up_remedy = "Look for a division by zero, or unchecked growth."
 
     def __init__(self, model: Model) -> None:
+        self.start = dict(model.state)
         self.variables = list(model.state)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.variables)}
 
     def on_the_clock(self, time: float) -> float:
         """The last reading of a walker's clock that is not after this time."""
@@ -128,6 +134,10 @@ class Dynamics(ABC):
                 f" in sqrt(max({variable}, 0)). {self.blow_up_remedy}"
             )
         return self.blow_up_remedy
+
+    def is_stuck(self, variables: Sequence[str]) -> Node | None:
+        """The condition that these variables will never change again, unless its steps say that they are `absorbed`."""
+        return None
 
     def shifts(self, guide: Guide) -> list[Node]:
         """What each steered noise should lean by."""

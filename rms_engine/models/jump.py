@@ -5,7 +5,7 @@ Holding times are drawn only before a deadline. Otherwise their mean serves, wit
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rms_engine.expressions.calculus import (
     ONE,
@@ -31,7 +31,7 @@ from rms_engine.models.proposal import Context, Proposal
 from rms_engine.native import rows
 from rms_engine.native.program import Tunable, Uniform
 from rms_engine.settings import SETTINGS
-from rms_engine.spec.job import JumpModel
+from rms_engine.spec.job import JumpModel, Transition
 
 _LEAST_GAIN, _MOST_GAIN = -2.3, 100.0
 _REFRESH_SHARE = 0.3  # of the time left, over which steered rates stay as they are
@@ -49,6 +49,11 @@ class Jump(Dynamics):
 
     def on_the_clock(self, time: float) -> float:
         return time
+
+    @property
+    def exponential_twin(self) -> list[tuple[Node, dict[str, Node]]]:
+        """The rate and the effect of each transition."""
+        return [(transition.rate, transition.following) for transition in self.transitions]
 
     def step(self, proposal: Proposal, context: Context) -> Step:
         asked, deadline = self._asked_rates(context), context.deadline
@@ -88,6 +93,7 @@ class Jump(Dynamics):
             log_ratio,
             rare=rare if proposal.watches_rare else None,
             leapt=rare if proposal.leaps else None,
+            draws_duration=deadline is not None,
             absorbed=None if late else speed <= 0,
             idle=idle,
             late=late,
@@ -101,7 +107,7 @@ class Jump(Dynamics):
         for taken, transition in zip(chosen, self.transitions, strict=True):
             for name, change in transition.change.items():
                 value = following.get(name) or Variable(name)
-                following[name] = where(taken, value + change, value)
+                following[name] = where(taken, transition.assigned.get(name) or value + change, value)
         # A change is made when the wait is over, and that is the time it sees.
         now = Time() + duration
         at_jump = substitute(following.values(), lambda leaf: now if isinstance(leaf, Time) else None)
@@ -126,13 +132,7 @@ class Jump(Dynamics):
 
     def _proposed(self, rates: list[Node], proposal: Proposal, context: Context) -> list[Node]:
         if proposal.heat != 1:
-            # Each walker favours its own half of the transitions, which carries it off in its own direction.
-            turns = [(rows.root + 1) * (math.sqrt(index + 2.3) * 1e3) for index in range(len(rates))]
-            heat = Tunable(proposal.heat)
-            rates = [
-                rate * where(turn - floor(turn) < 0.5, heat, ONE)
-                for rate, turn in zip(rates, turns, strict=True)
-            ]
+            rates = [rate * heat for rate, heat in zip(rates, heats(proposal, len(rates)), strict=True)]
         if shifts := self._claim_shifts(proposal, context):
             tilted = 1 - SETTINGS.own_share
             rates = [rate * (1 + tilted * shift) for rate, shift in zip(rates, shifts, strict=True)]
@@ -145,11 +145,7 @@ class Jump(Dynamics):
 
     def shifts(self, guide: Guide) -> list[Node]:
         """Each rate is multiplied by 1 + shift, which is e to the gain in V."""
-        values = (
-            guide.value_after({name: Variable(name) + change for name, change in transition.change.items()})
-            for transition in self.transitions
-        )
-        return [quick_exp(clipped(value - guide.value, _LEAST_GAIN, _MOST_GAIN)) - 1 for value in values]
+        return [steered_by(guide, transition.following) for transition in self.transitions]
 
     def log_likelihood(self, outcome: Sequence[Node], context: Context) -> Node:
         chosen = [equal(outcome[0], index) for index in range(len(self._rates))]
@@ -163,25 +159,45 @@ class Jump(Dynamics):
 
     def _requirements(self, used: Sequence[Node], speed: Node) -> list[Requirement]:
         requirements = []
-        for index, (transition, rate) in enumerate(zip(self.transitions, used, strict=True)):
-            named = f" ({verbatim(transition.name)})" if transition.name else ""
-            start = f"The rate of model.transitions[{index}]{named} is {{value}} at {{state}}"
-            complaint = f"{start}, and a rate cannot be negative or undefined. {_GUARD}"
-            own = transition.rate
-            requirements.append(Requirement(own >= 0, own, "negative_rate", complaint))
+        for transition, rate in zip(self.transitions, used, strict=True):
+            own, start = transition.rate, f"The rate of {called(transition)} is {{value}} at {{state}}"
+            requirements.append(not_negative(transition))
             if rate is not own:
                 complaint = f"{start} under method.parameters, and a rate cannot be negative. Change them."
                 requirements.append(Requirement(rate >= 0, rate, "bad_tilt", complaint))
-        complaint = (
-            "The rates add up to {value} at {state}, and must stay finite. Look for a division by zero."
-        )
-        return [*requirements, Requirement(is_finite(speed), speed, "not_finite", complaint)]
+        return [*requirements, finite_sum(speed)]
 
     def causes(self) -> Iterable[tuple[Iterable[str], Iterable[Node]]]:
         return (
             (transition.change, [transition.rate, *transition.change.values()])
             for transition in self.transitions
         )
+
+
+def called(transition: Transition) -> str:
+    return verbatim(transition.field + (f" ({transition.name})" if transition.name else ""))
+
+
+def not_negative(transition: Transition) -> Requirement:
+    start = f"The rate of {called(transition)} is {{value}} at {{state}}"
+    complaint = f"{start}, and a rate cannot be negative or undefined. {_GUARD}"
+    return Requirement(transition.rate >= 0, transition.rate, "negative_rate", complaint)
+
+
+def finite_sum(speed: Node) -> Requirement:
+    complaint = "The rates add up to {value} at {state}, and must stay finite. Look for a division by zero."
+    return Requirement(is_finite(speed), speed, "not_finite", complaint)
+
+
+def heats(proposal: Proposal, transitions: int) -> list[Node]:
+    """Each walker favours its own half of the transitions, which carries it off in its own direction."""
+    turns = [(rows.root + 1) * (math.sqrt(index + 2.3) * 1e3) for index in range(transitions)]
+    heat = Tunable(proposal.heat)
+    return [where(turn - floor(turn) < 0.5, heat, ONE) for turn in turns]
+
+
+def steered_by(guide: Guide, following: Mapping[str, Node]) -> Node:
+    return quick_exp(clipped(guide.value_after(following) - guide.value, _LEAST_GAIN, _MOST_GAIN)) - 1
 
 
 def _pace(speed: Node, time: float | None) -> Node:

@@ -1,12 +1,28 @@
-"""The noise laws of a chain: how to draw from each, its density, and what its arguments must satisfy."""
+"""The laws that a job can draw from: how to draw from each, its density, and what its arguments must satisfy."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
-from rms_engine.expressions.calculus import ONE, ZERO, at_least, clipped, exp, floor, log, where
-from rms_engine.expressions.tree import Node, Term, apply
+from rms_engine.expressions.calculus import (
+    ONE,
+    ZERO,
+    all_of,
+    at_least,
+    clipped,
+    equal,
+    exp,
+    floor,
+    log,
+    lookup,
+    place_of_largest,
+    total,
+    where,
+)
+from rms_engine.expressions.tree import Node, Number, Term, apply
 from rms_engine.models.variates import LARGEST_POISSON_MEAN, Variates
+from rms_engine.native.program import Uniform
 
 _IMPOSSIBLE = -math.inf
 
@@ -16,7 +32,7 @@ class NoiseLaw:
     """`covers(*tilted, *original)` holds when the tilted law can give all that the original can.
 
     `lean(value_if, *arguments)` is what to steer the law by, given V after any draw.
-    `support(*arguments)` is the least and the greatest draw. A law that `counts` gives whole numbers.
+    `support(*arguments)` is the least and the greatest draw.
     """
 
     draw: Callable[..., Node]
@@ -27,7 +43,6 @@ class NoiseLaw:
     covers: Callable[..., Node] = lambda *_: ONE
     lean: Callable[..., Node] | None = None
     support: Callable[..., tuple[Term, Term]] = lambda *_: (0, math.inf)
-    counts: bool = False
 
 
 def _lgamma(value: Node) -> Node:
@@ -81,6 +96,91 @@ def _poisson(variates: Variates, mean: Node) -> Node:
     return variates.count(where((mean >= 0) & (mean <= LARGEST_POISSON_MEAN), mean, 0))
 
 
+def _gumbel(variates: Variates, location: Node, scale: Node) -> Node:
+    below, above = variates.uniform()
+    return location - scale * log(where(above < 1e-5, above * (1 + 0.5 * above), -log(below)))
+
+
+def _gumbel_density(value: Node, location: Node, scale: Node) -> Node:
+    standard = (value - location) / scale
+    return -standard - exp(-standard) - log(scale)
+
+
+def _beta(variates: Variates, a: Node, b: Node) -> Node:
+    """Under tiny shapes both gamma draws can underflow. One then dwarfs the other, with the chance of its share."""
+    first, second = (variates.gamma(shape, steerable=False) for shape in (a, b))
+    return where(first + second > 0, first / (first + second), Uniform() * (a + b) < a)
+
+
+def _beta_density(value: Node, a: Node, b: Node) -> Node:
+    powers = a * log(value + 1e-300) + b * log(1 - value + 1e-300)
+    return powers + _lgamma(a + b) - _lgamma(a) - _lgamma(b)
+
+
+def _binomial_density(value: Node, trials: Node, chance: Node) -> Node:
+    rest = trials - value
+    ways = _lgamma(trials + 1) - _lgamma(rest + 1)
+    powers = where(value, value * log(chance), 0) + where(rest, rest * apply("log1p", -chance), 0)
+    return where(rest >= 0, ways + powers, _IMPOSSIBLE)
+
+
+def _lean_binomial(value_if: ValueIf, trials: Node, chance: Node) -> Node:
+    """The chord of V over a standard deviation or two, for the normal that the count is made from."""
+    mean, spread = trials * chance, apply("sqrt", trials * chance * (1 - chance))
+    low, high = floor(at_least(mean - spread, 0)), floor(clipped(mean + 2 * spread + 1, 0, trials))
+    return clipped((value_if(high) - value_if(low)) * spread / (high - low), -4, 4)
+
+
+def _binomial_covers(tilted_trials: Node, tilted: Node, trials: Node, chance: Node) -> Node:
+    return (tilted_trials >= trials) & _coin_covers(tilted, chance)
+
+
+def _coin_covers(tilted: Node, chance: Node) -> Node:
+    return ((tilted > 0) | (chance <= 0)) & ((tilted < 1) | (chance >= 1))
+
+
+def _mean_wait(chance: Node) -> Node:
+    """Of the exponential whose whole part is a geometric count."""
+    return -1 / apply("log1p", -chance)
+
+
+def _categorical(variates: Variates, *weights: Node) -> Node:
+    """A coin for each outcome against all later ones. It asks for the rarer side, whose chance has all its digits."""
+    later = list(accumulate(reversed(weights)))[::-1]
+    chosen: Node = Number(len(weights))
+    for place in reversed(range(len(weights) - 1)):
+        is_likely = weights[place] > later[place + 1]
+        rarer = where(
+            later[place] > 0, where(is_likely, later[place + 1], weights[place]) / later[place], ZERO
+        )
+        chosen = where(equal(variates.coin(rarer, steerable=False), is_likely), chosen, place + 1)
+    return chosen
+
+
+def _categorical_density(value: Node, *weights: Node) -> Node:
+    return log(lookup((value > place for place in range(1, len(weights))), weights) / total(weights))
+
+
+def _categorical_covers(*weights: Node) -> Node:
+    half = len(weights) // 2
+    return all_of(
+        (tilted > 0) | (own <= 0) for tilted, own in zip(weights[:half], weights[half:], strict=True)
+    )
+
+
+def _first_possible(weights: Sequence[Node]) -> Node:
+    return place_of_largest(weight > 0 for weight in weights) + 1
+
+
+def _half(value: Node) -> Node:
+    """A number stays one, since only a gamma draw of a known shape can be made from a normal."""
+    return Number(value.value / 2) if isinstance(value, Number) else 0.5 * value
+
+
+def _gamma_density(value: Node, shape: Node, scale: Term) -> Node:
+    return shape * log(value / scale + 1e-300) - value / scale - _lgamma(shape)
+
+
 def _both_positive(first: Node, second: Node) -> Node:
     return (first > 0) & (second > 0)
 
@@ -97,7 +197,7 @@ LAWS = {
         "an sd of 0 or more",
         lambda mean, _: mean,
         _keeps_spread,
-        support=lambda *_: (-math.inf, math.inf),
+        support=lambda mean, sd: (where(sd, -math.inf, mean), where(sd, math.inf, mean)),
     ),
     "lognormal": NoiseLaw(
         lambda variates, mu, sigma: exp(mu + sigma * variates.normal()),
@@ -130,10 +230,9 @@ LAWS = {
         lambda chance: (chance >= 0) & (chance <= 1),
         "a p between 0 and 1",
         lambda chance: chance > 0.5,
-        lambda tilted, chance: ((tilted > 0) | (chance <= 0)) & ((tilted < 1) | (chance >= 1)),
+        _coin_covers,
         lambda value_if, _: clipped(value_if(ONE) - value_if(ZERO), -30, 60),
         support=lambda chance: (chance >= 1, chance > 0),
-        counts=True,
     ),
     "weibull": NoiseLaw(
         lambda variates, shape, scale: scale * exp(log(variates.exponential()) / shape),
@@ -155,7 +254,7 @@ LAWS = {
     ),
     "gamma": NoiseLaw(
         lambda variates, shape, scale: scale * variates.gamma(shape),
-        lambda value, shape, scale: shape * log(value / scale + 1e-300) - value / scale - _lgamma(shape),
+        _gamma_density,
         _both_positive,
         "a shape and a scale above 0",
         lambda shape, scale: shape * scale,
@@ -169,7 +268,7 @@ LAWS = {
         lambda mean: floor(mean + 0.5),
         lambda tilted, mean: (tilted > 0) | (mean <= 0),
         _lean_poisson,
-        counts=True,
+        support=lambda mean: (0, where(mean > 0, math.inf, 0)),
     ),
     "student_t": NoiseLaw(
         _student,
@@ -178,5 +277,63 @@ LAWS = {
         "df above 0",
         lambda _: ZERO,
         support=lambda _: (-math.inf, math.inf),
+    ),
+    "binomial": NoiseLaw(
+        lambda variates, trials, chance: apply(
+            "binomial_quantile", trials, chance, variates.normal(steerable=True)
+        ),
+        _binomial_density,
+        lambda trials, chance: (trials >= 0) & equal(trials, floor(trials)) & (chance >= 0) & (chance <= 1),
+        "a whole n of 0 or more, and a p between 0 and 1",
+        lambda trials, chance: floor(trials * chance + 0.5),
+        _binomial_covers,
+        _lean_binomial,
+        support=lambda trials, chance: (where(chance >= 1, trials, 0), where(chance > 0, trials, 0)),
+    ),
+    "geometric": NoiseLaw(
+        lambda variates, chance: floor(variates.exponential(steerable=True) * _mean_wait(chance)),
+        lambda value, chance: log(chance) + where(value, value * apply("log1p", -chance), 0),
+        lambda chance: (chance > 0) & (chance <= 1),
+        "a p above 0 and at most 1",
+        lambda chance: floor(_mean_wait(chance)),
+        lambda tilted, chance: (tilted < 1) | (chance >= 1),
+        lambda value_if, chance: _lean_gamma(value_if, ONE, _mean_wait(chance)),
+        support=lambda chance: (0, where(chance < 1, math.inf, 0)),
+    ),
+    "gumbel": NoiseLaw(
+        _gumbel,
+        _gumbel_density,
+        lambda _, scale: scale > 0,
+        "a scale above 0",
+        lambda location, _: location,
+        support=lambda *_: (-math.inf, math.inf),
+    ),
+    "beta": NoiseLaw(
+        _beta,
+        _beta_density,
+        _both_positive,
+        "a and b above 0",
+        lambda a, b: a / (a + b),
+        support=lambda *_: (0, 1),
+    ),
+    "chi_square": NoiseLaw(
+        lambda variates, df: 2 * variates.gamma(_half(df)),
+        lambda value, df: _gamma_density(value, 0.5 * df, 2),
+        lambda df: df > 0,
+        "df above 0",
+        lambda df: df,
+        lean=lambda value_if, df: _lean_gamma(value_if, 0.5 * df, Number(2.0)),
+    ),
+    "categorical": NoiseLaw(
+        _categorical,
+        _categorical_density,
+        lambda *weights: all_of(weight >= 0 for weight in weights) & (total(weights) > 0),
+        "weights of 0 or more, which are not all 0",
+        lambda *weights: place_of_largest(weights) + 1,
+        _categorical_covers,
+        support=lambda *weights: (
+            _first_possible(weights),
+            len(weights) + 1 - _first_possible(weights[::-1]),
+        ),
     ),
 }

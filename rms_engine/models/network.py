@@ -13,7 +13,8 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.expressions.calculus import ONE, exponential_from, is_finite, total, where
-from rms_engine.expressions.tree import Node, Number, Time, walk
+from rms_engine.expressions.lookups import OutOfRange
+from rms_engine.expressions.tree import Apply, Node, Number, Time, walk
 from rms_engine.models import network_jumps
 from rms_engine.models.dynamics import Step
 from rms_engine.models.jump import Jump
@@ -44,6 +45,12 @@ class _Machine:
     jump_work: float
 
 
+def _is_lacking(node: Node) -> bool:
+    return isinstance(node, Time | OutOfRange) or (
+        isinstance(node, Apply) and node.operation not in network_jumps.OPERATIONS
+    )
+
+
 class Network(Jump):
     """Steps under the model's own law use the circuit. Other proposals weigh all rates, as `Jump` does."""
 
@@ -56,9 +63,15 @@ class Network(Jump):
 
     @cached_property
     def _machine(self) -> _Machine | None:
-        """None if a jump changes too many rates for the circuit to pay, or a change depends on the time."""
-        changes = (change for transition in self.transitions for change in transition.change.values())
-        if any(isinstance(node, Time) for node in walk(changes)):
+        """None if a jump changes too many rates for the circuit to pay, or the circuit lacks something that they use.
+
+        It sets a variable by adding the difference, which is exact only for whole numbers.
+        """
+        nodes = list(walk(node for _, causes in self.causes() for node in causes))
+        assigned = (value for transition in self.transitions for value in transition.assigned.values())
+        if any(map(_is_lacking, nodes)) or not all(
+            isinstance(each, Number) and each.value % 1 == 0 for each in assigned
+        ):
             return None
         circuit = Circuit(self._model)
         if circuit.size() > _MOST_INSTRUCTIONS:
@@ -73,7 +86,10 @@ class Network(Jump):
         return _Machine(tables, layout, slots, _JUMP_WORK + one_jump)
 
     def step(self, proposal: Proposal, context: Context) -> Step:
-        machine, deadline = self._machine if proposal.is_own_law else None, context.deadline
+        machine, deadline = (
+            self._machine if proposal.is_own_law and not context.rewrites_state else None,
+            context.deadline,
+        )
         if machine is None:
             return super().step(proposal, context)
         speed, duration, taken = context.spare.claim("jump", SPARE_ROWS)
@@ -88,6 +104,7 @@ class Network(Jump):
             following={},
             duration=where(speed > 0, duration, ONE) if deadline is None else duration,
             rare=self._is_rare(taken, speed, deadline) if proposal.watches_rare else None,
+            draws_duration=deadline is not None,
             absorbed=speed <= 0,
             requirements=self._requirements(self._rates, total(self._rates)),
             valid=is_finite(speed),

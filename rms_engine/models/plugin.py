@@ -23,13 +23,13 @@ _TWINS = 64
 
 class BlackBox(Dynamics):
     width = 2048  # enough for NumPy's cost per call to vanish
-    can_leap = can_be_heated = False
+    can_be_heated = False
     blow_up_remedy = "The plugin's step returned it: check the plugin and model.parameters."
 
     def __init__(self, model: PluginModel) -> None:
         super().__init__(model)
         self._model = model
-        self.tick = time_step(model.plugin)
+        self.tick, self.can_leap = time_step(model.plugin), bool(model.start)
 
     def step(self, proposal: Proposal, context: Context) -> Step:
         proposed = context.spare.claim("proposed", len(self.variables))
@@ -94,14 +94,17 @@ class _PluginKernel(Kernel):
             return
         lanes = slice(count) if count == len(alive) or not alive[count:].any() else np.flatnonzero(alive)
         states = block[rows.STATE : proposals, lanes].copy().T  # the plugin may change it in place
+        first = (
+            states[0].copy() if self._model.start else np.array(list(self._model.state.values()), np.float64)
+        )
         block[proposals:, lanes] = self._following(states, rng).T
         if not self._has_stepped:
-            self._refuse_shared_noise()
+            self._refuse_shared_noise(first)
             self._has_stepped = True
 
-    def _refuse_shared_noise(self) -> None:
+    def _refuse_shared_noise(self, state: Floats) -> None:
         """Walkers that share their noise are not independent, and their error bar would mean nothing."""
-        starts = np.tile(list(self._model.state.values()), (_TWINS, 1)).astype(np.float64)
+        starts = np.tile(state, (_TWINS, 1))
         outcomes = [self._following(starts.copy(), np.random.default_rng(seed)) for seed in range(4)]
         are_twins = all((outcome == outcome[0]).all() for outcome in outcomes)
         if are_twins and any((outcome != outcomes[0]).any() for outcome in outcomes):

@@ -5,7 +5,7 @@ tails. The first bounds the likelihood ratio where the tilt is wrong. The last m
 probability 1e-300 is tried now and then, so that what lies behind it shows in the error bar.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rms_engine.codec import stored
@@ -71,7 +71,11 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Context:
-    """What else a step must know. `deadline` is on the walker's clock. `biasing` is off where `rests` holds."""
+    """What else a step must know. `deadline` is on the walker's clock. `biasing` is off where `rests` holds.
+
+    No change of a `watched` condition may fall unseen between two steps. If it `rewrites_state`, the kernel around the
+    step sets the variables too.
+    """
 
     spare: SpareRows
     stride: int = 1
@@ -79,3 +83,5 @@ class Context:
     tilt: Tilt = field(default_factory=dict)
     biasing: FailureBiasing | None = None
     rests: Node = ZERO
+    watched: Sequence[Node] = ()
+    rewrites_state: bool = False

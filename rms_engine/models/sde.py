@@ -6,8 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from rms_engine.expressions.calculus import ZERO, absolute, any_of, degree, equal, log, total, where
-from rms_engine.expressions.tokens import is_name
-from rms_engine.expressions.tree import Node, Variable
+from rms_engine.expressions.tree import Node, Variable, uses_time
 from rms_engine.models.dynamics import Dynamics, Step, retuned
 from rms_engine.models.guide import Guide
 from rms_engine.models.proposal import Context, Proposal, Tilt
@@ -34,7 +33,7 @@ class Sde(Dynamics):
             for process in entries:
                 self._users.setdefault(process, []).append(variable)
         self.steered_noises = len(self._users)
-        self.can_leap = bool(self._users)
+        self.can_leap = bool(self._users or model.start)
 
     @cached_property
     def _terms(self) -> dict[tuple[str, str], Node]:
@@ -48,7 +47,10 @@ class Sde(Dynamics):
 
     @cached_property
     def is_gaussian(self) -> bool:
-        return all(degree(term) <= (source == _DRIFT) for (_, source), term in self._terms.items())
+        terms = self._terms.items()
+        return not self._model.start and all(
+            degree(term) <= (source == _DRIFT) for (_, source), term in terms
+        )
 
     def _terms_under(self, tilt: Tilt) -> dict[str, dict[str, Node]]:
         by_variable: dict[str, dict[str, Node]] = {}
@@ -63,11 +65,12 @@ class Sde(Dynamics):
     @property
     def noise_names(self) -> list[str]:
         return [
-            process if is_name(process) else f"noise of {users[0]}" for process, users in self._users.items()
+            process if not process.startswith("own:") else f"noise of {users[0]}"
+            for process, users in self._users.items()
         ]
 
     def step(self, proposal: Proposal, context: Context) -> Step:
-        if proposal.steered or proposal.leaps:
+        if (proposal.steered or proposal.leaps) and self._users:
             shifts = self._claim_shifts(proposal, context)
             mixture = WienerMixture(proposal, shifts, len(self._users), context.stride, self.substeps)
             return mixture.applied_to(self._euler(mixture.draws, {}))
@@ -91,6 +94,10 @@ class Sde(Dynamics):
             )
         following = {variable: Variable(variable) + increment for variable, increment in increments.items()}
         return Step(following, log_ratio=log_ratio, blind=blind, outcome=outcome)
+
+    def is_stuck(self, variables: Sequence[str]) -> Node | None:
+        terms = [term for (variable, _), term in self._terms.items() if variable in variables]
+        return None if uses_time(terms) else ~any_of(terms)
 
     def log_likelihood(self, outcome: Sequence[Node], context: Context) -> Node:
         return self._log_density(outcome, self._terms_under(context.tilt), self._moved(context.tilt))

@@ -101,11 +101,11 @@ class Variates:
         draw = self._take(1.0) or exponential_from(Uniform())
         return self._gamma(self._heated(draw, _HOTTEST_EXPONENTIAL) if steerable else draw, ONE, steerable)
 
-    def gamma(self, shape: Node) -> Node:
+    def gamma(self, shape: Node, steerable: bool = True) -> Node:
         given = self._take(shape.value if isinstance(shape, Number) and shape.value > 0 else "other")
         # NumPy's sampler would loop for ever on NaN. The unused draw marks each call as a new one.
         draw = given or apply("gamma", where((shape > 0) & is_finite(shape), shape, 1), Uniform())
-        return self._gamma(draw, shape, steerable=True)
+        return self._gamma(draw, shape, steerable)
 
     def uniform(self) -> tuple[Node, Node]:
         """The distances from 0 and from 1. Whichever is tiny has all its digits."""
@@ -123,8 +123,8 @@ class Variates:
         depth = self._take(1.0)
         return (exp(-depth) if depth else Uniform()) * math.pi
 
-    def coin(self, chance: Node) -> Node:
-        shift, used = next(self._shifts, None), chance
+    def coin(self, chance: Node, steerable: bool = True) -> Node:
+        shift, used = next(self._shifts, None) if steerable else None, chance
         if depth := self._take(1.0):
             heads = depth > -log(chance)
             return self._watched(heads, where(heads, chance, 1 - chance) < SETTINGS.rare_branch)

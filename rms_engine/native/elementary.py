@@ -80,7 +80,7 @@ def log(x: Vector) -> Vector:
     return x.compare("ogt", 0.0).choose(value, x.compare("oeq", 0.0).choose(-math.inf, math.nan))
 
 
-def sine_and_cosine(angle: Vector, terms: int = 8) -> tuple[Vector, Vector]:
+def sine_and_cosine(angle: Vector, terms: int) -> tuple[Vector, Vector]:
     """For angles within π/4 of 0."""
     square = angle * angle
     sine = angle * _series(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(terms)])
@@ -88,13 +88,13 @@ def sine_and_cosine(angle: Vector, terms: int = 8) -> tuple[Vector, Vector]:
 
 
 def sin(x: Vector, quarter_turns: int = 0) -> Vector:
-    quarters = (x * (2 / math.pi)).call("rint")
+    """A series around the nearest zero."""
+    halves = (x * (1 / math.pi) + quarter_turns / 2).call("rint")
     for part in _HALF_PI:
-        x = x - quarters * part
-    sine, cosine = sine_and_cosine(_clip(x, -1.0, 1.0))
-    quadrant = modulo(quarters + float(quarter_turns), x.writer.real(4.0))
-    value = modulo(quadrant, x.writer.real(2.0)).choose(cosine, sine)
-    return quadrant.compare("oge", 2.0).choose(-value, value)
+        x = x - (halves * 2.0 - float(quarter_turns)) * part
+    x = _clip(x, -2.0, 2.0)
+    sine = _clip(x * _series(x * x, [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]), -1.0, 1.0)
+    return (halves * 0.5).call("floor").compare("olt", halves * 0.5).choose(-sine, sine)
 
 
 def cos(x: Vector) -> Vector:

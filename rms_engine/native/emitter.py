@@ -8,7 +8,9 @@ import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rms_engine.expressions.operations import OPERATIONS
 from rms_engine.native import elementary, randomness
+from rms_engine.native.library import borrowed
 from rms_engine.native.lowering import Instruction, Shape
 from rms_engine.native.program import LANES
 from rms_engine.native.vectors import REAL, Vector, Writer
@@ -19,6 +21,7 @@ _SIGNATURE = (
 )
 _SOURCE = "%source"
 _DRAWS_AT_ONCE = 16
+_SAMPLERS = {"gamma": ("random_standard_gamma", "double"), "poisson": ("random_poisson", "i64")}
 
 
 def _comparison(predicate: str) -> Callable[[Vector, Vector], Vector]:
@@ -65,9 +68,16 @@ def emit(shape: Shape) -> str:
     return writer.module(_SIGNATURE, "i64 0")
 
 
+def cells_written(shape: Shape) -> list[int]:
+    """Locals, which are negative, and then rows."""
+    return sorted(
+        {cell for statement in _flattened(shape) if statement[0] == "assign" for cell in statement[3]}
+    )
+
+
 def _flattened(shape: Shape) -> Iterator[tuple[Any, ...]]:
     for statement in shape:
-        yield from _flattened(statement[2]) if statement[0] == "repeat" else [statement]
+        yield from _flattened(statement[2]) if statement[0] in ("repeat", "whenever") else [statement]
 
 
 class _Block:
@@ -78,9 +88,7 @@ class _Block:
         self._column = column
         self._first_walker = writer.element("%walkers", column)
         self._shape = shape
-        statements = list(_flattened(shape))
-        written = {cell for statement in statements if statement[0] == "assign" for cell in statement[3]}
-        self._registers = {cell: writer.variable(REAL) for cell in sorted(written)}
+        self._registers = {cell: writer.variable(REAL) for cell in cells_written(shape)}
         self._rows = [cell for cell in self._registers if cell >= 0]
         self._step = "0"
 
@@ -105,7 +113,12 @@ class _Block:
 
     def _statements(self, shape: Shape) -> None:
         writers: dict[str, Callable[..., None]]
-        writers = {"repeat": self._repeat, "assign": self._assign, "each": self._each}
+        writers = {
+            "repeat": self._repeat,
+            "whenever": self._whenever,
+            "assign": self._assign,
+            "each": self._each,
+        }
         for kind, *parts in shape:
             writers[kind](*parts)
 
@@ -116,6 +129,12 @@ class _Block:
         with self._writer.loop(0, "%steps" if times is None else times) as index:
             if times is None:
                 self._step = index
+            self._statements(body)
+
+    def _whenever(self, condition: tuple[tuple[Instruction, ...], tuple[int]], body: Shape) -> None:
+        code, (result,) = condition
+        lanes = self._writer.let(f"bitcast {self._values(code)[result].truth()} to i{LANES}")
+        with self._writer.when(self._writer.let(f"icmp ne i{LANES} {lanes}, 0"), seldom=True):
             self._statements(body)
 
     def _assign(
@@ -176,26 +195,26 @@ class _Block:
                 return writer.broadcast(writer.let(f"icmp eq i64 {self._step}, %pick"), "i1")
             case "power":
                 return elementary.power(values[first], operands[1])
-        return self._lane_by_lane(operation, writer.real(values[first]))
+        if OPERATIONS[operation].is_borrowed:
+            symbol, is_cythons = borrowed(operation, len(operands))
+            arguments = [writer.real(values[operand]) for operand in operands]
+            return self._lane_by_lane(symbol, "double", [*arguments, *["i32 0"] * is_cythons])
+        generator = writer.let(f"load ptr, ptr {writer.element(_SOURCE, randomness.NUMPY_GENERATOR)}")
+        return self._lane_by_lane(*_SAMPLERS[operation], [f"ptr {generator}", writer.real(values[first])])
 
-    def _lane_by_lane(self, operation: str, argument: Vector) -> Vector:
+    def _lane_by_lane(self, function: str, result: str, arguments: list[Vector | str]) -> Vector:
+        """An argument that is text is the same for all lanes."""
         writer = self._writer
-        function, result = {
-            "lgamma": ("lgamma", "double"),
-            "gamma": ("random_standard_gamma", "double"),
-            "poisson": ("random_poisson", "i64"),
-        }[operation]
-        generator = ""
-        if operation != "lgamma":
-            place = writer.element(_SOURCE, randomness.NUMPY_GENERATOR)
-            generator = f"ptr {writer.let(f'load ptr, ptr {place}')}, "
-        writer.declarations[f"declare {result} @{function}({'ptr, ' if generator else ''}double)"] = None
+        kinds = ("double" if isinstance(each, Vector) else each.split()[0] for each in arguments)
+        writer.declarations[f"declare {result} @{function}({', '.join(kinds)})"] = None
+        results = writer.real(0.0)
         for lane in range(LANES):
-            value = writer.let(f"call {result} @{function}({generator}double {argument.lane(lane)})")
+            passed = (f"double {each.lane(lane)}" if isinstance(each, Vector) else each for each in arguments)
+            value = writer.let(f"call {result} @{function}({', '.join(passed)})")
             if result == "i64":
                 value = writer.let(f"sitofp i64 {value} to double")
-            argument = writer.vector(REAL, f"insertelement {argument}, double {value}, i64 {lane}")
-        return argument
+            results = writer.vector(REAL, f"insertelement {results}, double {value}, i64 {lane}")
+        return results
 
     def _draws(self, law: str, count: int) -> list[Vector]:
         writer = self._writer

@@ -24,12 +24,12 @@ for _name in ("random_standard_gamma", "random_poisson"):
 class MachineCode:
     """A compiled function. Its address is good for as long as this object lives."""
 
-    def __init__(self, ir: str, name: str) -> None:
+    def __init__(self, ir: str, name: str, in_haste: bool = False) -> None:
         with _lock:
             machine = llvm.Target.from_default_triple().create_target_machine(
                 cpu=llvm.get_host_cpu_name(),
                 features=llvm.get_host_cpu_features().flatten(),
-                opt=2 if len(ir) < _LARGEST_OPTIMISED else 0,
+                opt=0 if in_haste or len(ir) >= _LARGEST_OPTIMISED else 2,
                 jit=True,
             )
             # LLVM never frees a context's constants, so each function has a context of its own.

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from rms_engine.arrays import Floats
-from rms_engine.native.emitter import emit
+from rms_engine.native.emitter import cells_written, emit
 from rms_engine.native.jit import MachineCode
 from rms_engine.native.lowering import Shape, lower
 from rms_engine.native.program import LANES, EachLane, Statement
@@ -16,12 +16,15 @@ from rms_engine.native.randomness import aligned_zeros
 KernelFunction = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 9)
 """(walkers, pitch, start, stop, steps, pick, constants, source) gives 0, or anything else to abort."""
 
+_WIDEST_OPTIMISED = 250  # rows: the time to allocate registers grows with their square
 _COMPILING_WORK = 1e6  # a kernel takes about as long to compile as to run on so many walkers
 
 
 @lru_cache(maxsize=64)
 def _compiled(shape: Shape) -> MachineCode:
-    return MachineCode(emit(shape), "kernel")
+    return MachineCode(
+        emit(shape), "kernel", sum(cell >= 0 for cell in cells_written(shape)) > _WIDEST_OPTIMISED
+    )
 
 
 class Kernel:

@@ -17,6 +17,7 @@ from rms_engine.native.program import (
     Statement,
     Tunable,
     Uniform,
+    Whenever,
 )
 
 Instruction = tuple[Any, ...]
@@ -68,6 +69,11 @@ class _Lowering:
                     self.step_work += body_work
                 else:
                     work += statement.times * body_work
+                continue
+            if isinstance(statement, Whenever):  # which is seldom, and so costs next to nothing
+                shape.append(
+                    ("whenever", self._code([statement.condition]), self.statements(statement.body)[0])
+                )
                 continue
             if isinstance(statement, EachLane):
                 # An address fits a double exactly, and as a constant it stays out of the machine code.

@@ -58,6 +58,14 @@ class Repeat:
 
 
 @dataclass(frozen=True)
+class Whenever:
+    """Skip the body unless the condition holds in some lane. It runs in all of them, and must guard itself."""
+
+    condition: Node
+    body: Sequence["Statement"]
+
+
+@dataclass(frozen=True)
 class EachLane:
     """Call native code on each walker that is `active`, in memory: for work that differs between walkers.
 
@@ -72,4 +80,4 @@ class EachLane:
     work: float
 
 
-Statement = Assign | Repeat | EachLane
+Statement = Assign | Repeat | Whenever | EachLane

@@ -10,43 +10,47 @@ from rms_engine.expressions.calculus import equal
 from rms_engine.native.program import Row
 
 # What the walker earned in this round, times its weight.
-SCORE = 0  # the functional's first reward
-DIVISOR = 1  # its second, which in steady state is time
+SCORE = 0
+DIVISOR = 1  # in steady state, time
 RARE_SCORE = 2  # the part of the score that came after a rare outcome
 AWAY_DIVISOR = 3  # the part of the divisor that was earned away from the bulk
-ACCOUNTS = 4
+SIGNED = 4  # the functional's "value"
+GIVEN = 5
+ACCOUNTS = 6
 
 # Also rewritten in every round.
-STEPS = 4
-FIRST_HIT = 5  # the walker's line came into the target in this round
-ALARM = 6
-TAIL_BIN = 7
-TAIL_WEIGHT = 8
-PART = 9  # the way in: of an `or`, the first part that held when it scored
-IMPORTANCE = 10
-VALUE = 11  # V: the log of what a walker here will still score, relative to a root
-CROSSED = 12  # its cycle has just ended
-WEIGHT = 13  # before the scheme's rule
-OFFSPRING = 14  # itself included
-CHILD_MARK = 15  # the MARK that its copies start with
-NOTE = 16  # write it into the journal
+STEPS = 6
+FIRST_HIT = 7  # the walker's line came into the target in this round
+ALARM = 8
+TAIL_BIN = 9
+TAIL_WEIGHT = 10
+PART = 11  # the way in: of an `or`, the first part that held when it scored
+IMPORTANCE = 12
+VALUE = 13  # V: the log of what a walker here will still score, relative to a root
+CROSSED = 14  # its cycle has just ended
+WEIGHT = 15  # before the scheme's rule
+OFFSPRING = 16  # itself included
+CHILD_MARK = 17  # the MARK that its copies start with
+NOTE = 18  # write it into the journal
 
 # Inherited by copies.
-STATUS = 17
-CLOCK = 18  # in steps, or for a jump model in time
-AGE = 19  # steps since its root
-LOG_WEIGHT = 20
-HIT = 21
-INSIDE = 22  # the recurrence set
-AWAY = 23  # from the bulk
-RARE = 24  # its line has had a rare outcome
-LEAPT = 25  # and the proposal had forced it
-MARK = 26  # the scheme's own, or a path law's
-BAND = 27  # how many levels it has reached
-ROOT = 28
-GROUP = 29  # its replica
-NODE = 30  # its line's last entry in the journal
-STATE = 31
+STATUS = 19
+CLOCK = 20  # in steps, or for a jump model in time
+AGE = 21  # steps since its root
+LOG_WEIGHT = 22
+HIT = 23
+INSIDE = 24  # the recurrence set
+AWAY = 25  # from the bulk
+RARE = 26  # its line has had a rare outcome
+LEAPT = 27  # and the proposal had forced it
+MARK = 28  # the scheme's own, or a path law's. After a fault, which requirement it broke.
+BAND = 29  # how many levels it has reached
+ROOT = 30
+GROUP = 31  # its replica
+NODE = 32  # its line's last entry in the journal
+UNBORN = 33  # its random start has yet to be drawn
+PEAK = 34  # the highest TAIL_BIN so far
+STATE = 35
 
 FIRST_INHERITED = STATUS
 
@@ -62,12 +66,13 @@ UNIT = 2.0**432
 LIFT = math.log(UNIT)
 
 # The rows that trees use.
-score, divisor, rare_score, away_divisor = map(Row, range(ACCOUNTS))
+score, divisor, rare_score, away_divisor, signed, given = map(Row, range(ACCOUNTS))
 steps, first_hit, alarm, tail_bin, tail_weight = map(Row, (STEPS, FIRST_HIT, ALARM, TAIL_BIN, TAIL_WEIGHT))
 part, importance, value, crossed, weight = map(Row, (PART, IMPORTANCE, VALUE, CROSSED, WEIGHT))
 offspring, child_mark, note = map(Row, (OFFSPRING, CHILD_MARK, NOTE))
 status, clock, age, log_weight = map(Row, (STATUS, CLOCK, AGE, LOG_WEIGHT))
 hit, inside, away, rare, leapt, mark, root = map(Row, (HIT, INSIDE, AWAY, RARE, LEAPT, MARK, ROOT))
+unborn = Row(UNBORN)
 is_alive = equal(status, ALIVE)
 
 
@@ -84,4 +89,4 @@ class SpareRows:
         return self._blocks[name]
 
     def __getitem__(self, name: str) -> list[Row]:
-        return self._blocks[name]
+        return self._blocks.get(name, [])

@@ -3,7 +3,7 @@ and then narrow it again. Before a short deadline, the box is carried along step
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 
 from rms_engine.expressions.calculus import ZERO
@@ -11,8 +11,9 @@ from rms_engine.expressions.spans import ANYTHING, Span, span_of
 from rms_engine.expressions.tree import Node, Noise, Variable, as_node, names_in
 from rms_engine.models.laws import LAWS
 from rms_engine.proofs.boxes import Box, Ranges
-from rms_engine.spec.job import ChainModel, JumpModel, Model, SdeModel
+from rms_engine.spec.job import ChainModel, JumpModel, Law, Model, SdeModel
 from rms_engine.spec.lattice import has_noise
+from rms_engine.spec.laws import COUNTING_LAWS
 from rms_engine.wording import listed
 
 _PLAIN_ROUNDS = 3
@@ -25,6 +26,7 @@ class Reach:
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         self.ranges, self._model = Ranges(model), model
         self.start: Box = {name: Span.at(model.state[name]) for name in names}
+        self.start |= {name: self._support(law, {}) for name, law in model.start.items() if name in names}
         self._updates: dict[str, Node] = {}
         if isinstance(model, ChainModel):
             self._updates = {name: model.update[name] for name in names if name in model.update}
@@ -34,7 +36,9 @@ class Reach:
                 name: Variable(name) + drift * (model.step / model.substeps) for name, drift in drifts
             }
         elif isinstance(model, JumpModel):
-            self._enabled = [transition.rate > ZERO for transition in model.transitions]
+            self._enabled = [
+                each.timer.when if each.timer else each.rate > ZERO for each in model.transitions
+            ]
 
     def steps(self) -> Iterator[Box]:
         """Of a chain: where it can be at each time, from 0 on."""
@@ -66,6 +70,8 @@ class Reach:
         if not isinstance(self._model, JumpModel):
             return {name: span.joined(self.start[name]) for name, span in self._stepped(box).items()}
         extremes = {**self.start}
+        changes = (each for transition in self._model.transitions for each in transition.change.values())
+        self._bound_draws(self._model.noise, changes, dict.fromkeys(self._model.state, ANYTHING) | {**box})
         for transition, enabled in zip(self._model.transitions, self._enabled, strict=True):
             changed = [name for name in transition.change if name in box]
             if not changed or (before := self.ranges.narrowed(enabled, box, changed)) is None:
@@ -73,20 +79,28 @@ class Reach:
             for name in changed:
                 change, start = self.ranges.of(transition.change[name], before), self.start[name].low
                 low, high, is_whole = span_of("add", before[name], change)
+                if name in transition.assigned:
+                    low, high, is_whole = self.ranges.of(transition.assigned[name], before)
                 # Only a fall can set a new low, and only a rise a new high.
                 reached = Span(low if change.low < 0 else start, high if change.high > 0 else start, is_whole)
                 extremes[name] = extremes[name].joined(reached)
         return extremes
 
+    def _bound_draws(self, laws: Mapping[str, Law], users: Iterable[Node], box: Box) -> None:
+        """A draw that only another draw uses is left unbounded."""
+        used = names_in(users, Noise)
+        for name, law in laws.items():
+            if name in used:
+                self.ranges.draws[name] = self._support(law, box)
+
+    def _support(self, law: Law, box: Box) -> Span:
+        low, high = (self.ranges.of(as_node(end), box) for end in LAWS[law.name].support(*law.arguments))
+        return Span(low.low, high.high, law.name in COUNTING_LAWS)
+
     def _stepped(self, box: Box) -> Box:
         model, ranges = self._model, self.ranges
         if isinstance(model, ChainModel):
-            for name in names_in(self._updates.values(), Noise):
-                law = LAWS[model.noise[name].name]
-                low, high = (
-                    ranges.of(as_node(end), box) for end in law.support(*model.noise[name].arguments)
-                )
-                ranges.draws[name] = Span(low.low, high.high, law.counts)
+            self._bound_draws(model.noise, self._updates.values(), box)
             unbounded = []
         else:
             unbounded = [name for name in box if not isinstance(model, SdeModel) or has_noise(model, name)]

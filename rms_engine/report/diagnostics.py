@@ -3,23 +3,17 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from rms_engine.adaptation.design import Design
 from rms_engine.checks import cycle_sum, independence
-from rms_engine.estimators.interval import Uncertainty, interval
+from rms_engine.estimators.answer import sides
 from rms_engine.estimators.ratio import Ratio
 from rms_engine.estimators.summary import Summary
 from rms_engine.estimators.tally import Tally
-from rms_engine.expressions.outline import Comparison
 from rms_engine.native.rows import UNIT
 from rms_engine.production import Production
+from rms_engine.report import curves
 from rms_engine.report.choices import recurrence_set
-from rms_engine.walkers.scoring import TAIL_POINTS
 from rms_engine.walkers.simulator import Simulator
-
-_CONVERGENCE_POINTS = 30
-_FEWEST_TO_PLOT = 8
 
 
 def diagnostics_of(
@@ -29,12 +23,6 @@ def diagnostics_of(
     assert tally is not None
     replicas, counts, tick = tally.replicas, tally.counts, simulator.dynamics.tick
     found: dict[str, Any] = {
-        "replicas": {
-            "count": counts.replicas,
-            "estimates": (replicas.score / replicas.divisor / UNIT).tolist(),
-            "relative_error": summary.relative_error,
-        },
-        "convergence": _convergence(tally, steps, simulator.job.confidence),
         "evidence": [
             {
                 "sampler": each.source,
@@ -45,7 +33,16 @@ def diagnostics_of(
         ],
         **production.views,
     }
-    if summary.estimate:
+    if not simulator.functional.quantile:
+        top, bottom = sides(simulator, replicas)
+        answer = production.answer(simulator)
+        found["replicas"] = {
+            "count": counts.replicas,
+            "estimates": (top[bottom > 0] / bottom[bottom > 0]).tolist(),
+            "relative_error": answer and answer.relative_error,
+        }
+        found["convergence"] = curves.convergence(simulator, replicas, steps)
+    if summary.estimate and simulator.functional.answer.quantity == "probability":
         found["efficiency"] = _efficiency(simulator, design, tally, summary, steps)
     if counts.roots:
         found["levels"] = _levels(design, tally)
@@ -54,7 +51,9 @@ def diagnostics_of(
         spread = math.sqrt(max(0.0, counts.particle_squares / counts.roots - mean**2))
         found["particles"] = {"mean": mean, "spread": spread, "maximum": tally.most_particles}
     if simulator.tail and design.sampler.tail_step:
-        found["tail"] = _tail(simulator.tail, design, tally, summary)
+        found["tail"] = curves.tail(simulator, design, replicas, summary)
+    if replicas.by_time.shape[1]:
+        found["by_time"] = curves.by_time(simulator, replicas)
     if design.sampler.cycles:
         frequency, time_in_event = replicas.frequency, replicas.time_in_event
         found["recurrence"] = {
@@ -65,10 +64,9 @@ def diagnostics_of(
             "origins": counts.origins or counts.roots,
             "cycle_sum": cycle_sum.measure(replicas).value,
         }
-        found["time_in_event"] = {
-            "mean": time_in_event.value / UNIT * tick,
-            "relative_error": time_in_event.relative_error,
-        }
+        if simulator.functional.is_indicator and not simulator.functional.restarts:
+            mean = time_in_event.value / UNIT * tick
+            found["time_in_event"] = {"mean": mean, "relative_error": time_in_event.relative_error}
         if stages := independence.measure(replicas):
             found["independence"] = {
                 **vars(stages),
@@ -97,23 +95,6 @@ def _levels(design: Design, tally: Tally) -> list[dict[str, Any]]:
     return lines
 
 
-def _tail(event: Comparison, design: Design, tally: Tally, summary: Summary) -> list[dict[str, Any]]:
-    assert design.sampler.tail_step is not None
-    beyond = np.cumsum(tally.replicas.tail[:, ::-1], axis=1)[:, ::-1]
-    points = []
-    for point in range(TAIL_POINTS):
-        share = Ratio.of(beyond[:, point + 1], tally.replicas.divisor)
-        estimate, error = share.value / UNIT, share.relative_error
-        if point == TAIL_POINTS - 1:
-            estimate, error = summary.estimate, summary.relative_error
-        threshold = design.bulk.tail_threshold - (TAIL_POINTS - 1 - point) * design.sampler.tail_step
-        threshold = -threshold if event.flipped else threshold
-        points.append({"threshold": threshold, "estimate": min(estimate, 1.0), "relative_error": error})
-    # Whole-numbered thresholds may start well below the bulk, where all points are the same.
-    everything = np.flatnonzero(beyond[:, 1:].sum(axis=0) >= beyond[:, 0].sum() * (1 - 1e-12))
-    return points[everything[-1] if len(everything) else 0 :]
-
-
 def _efficiency(
     simulator: Simulator, design: Design, tally: Tally, summary: Summary, steps: int
 ) -> dict[str, Any]:
@@ -133,17 +114,3 @@ def _efficiency(
         plain_cost, basis = design.bulk.path_steps * (1 - chance) / chance, "Steps per path × (1 − p) / p."
     gain = plain_cost / cost if cost else None
     return {"gain": gain, "cost": cost, "plain_cost": plain_cost, "basis": basis}
-
-
-def _convergence(tally: Tally, steps: int, confidence: float) -> list[dict[str, Any]]:
-    replicas = tally.replicas
-    spent = steps - replicas.steps.sum() + np.cumsum(replicas.steps)
-    first = min(_FEWEST_TO_PLOT, len(replicas))
-    points = []
-    for count in np.unique(np.geomspace(first, len(replicas), _CONVERGENCE_POINTS).round().astype(np.int64)):
-        so_far = Ratio.of(replicas.score[:count], replicas.divisor[:count])
-        if so_far.relative_error is not None:
-            estimate = min(so_far.value / UNIT, 1.0)
-            ends = interval(estimate, Uncertainty(so_far.relative_error, count - 1), confidence)
-            points.append({"steps": int(spent[count - 1]), "estimate": estimate, "interval": ends})
-    return points

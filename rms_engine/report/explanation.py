@@ -58,7 +58,9 @@ def ways_in(simulator: Simulator, design: Design, tally: Tally) -> list[Way]:
 
 
 def explained(simulator: Simulator, design: Design, tally: Tally, ways: list[Way]) -> str:
-    return f"The event is reached {_manner(simulator, design, tally, ways)}; {_sampler(simulator, design)}."
+    subject = "The event is" if simulator.functional.is_confined else "The large values are"
+    subject = "The level is" if simulator.functional.quantile else subject
+    return f"{subject} reached {_manner(simulator, design, tally, ways)}; {_sampler(simulator, design)}."
 
 
 def _manner(simulator: Simulator, design: Design, tally: Tally, ways: list[Way]) -> str:

@@ -9,8 +9,9 @@ from rms_engine.adaptation.ledger import Ledger
 from rms_engine.checks import agreement
 from rms_engine.checks.examination import examine
 from rms_engine.checks.run import Run
-from rms_engine.doubt import Doubt
-from rms_engine.estimators.interval import SMALLEST_PROBABILITY, Uncertainty, interval
+from rms_engine.doubt import ABSORPTION, Doubt, infinite
+from rms_engine.estimators.answer import Estimate
+from rms_engine.estimators.interval import Uncertainty, interval
 from rms_engine.estimators.summary import summarise
 from rms_engine.estimators.tally import Tally
 from rms_engine.expressions.tree import is_operation, walk
@@ -18,6 +19,7 @@ from rms_engine.production import Production
 from rms_engine.report.choices import resolved_method
 from rms_engine.report.diagnostics import diagnostics_of
 from rms_engine.report.explanation import Way, explained, ways_in
+from rms_engine.spec.limits import SMALLEST_PROBABILITY
 from rms_engine.walkers.simulator import Simulator
 
 _FEWEST_ROOTS = 30  # effective ones, for an error to say anything of how far too low an estimate may be
@@ -28,6 +30,21 @@ _ENDED_EARLY = Doubt(
     " Allow more steps or time.",
 )
 _NONE_CAN = Doubt("event_never_reached", "No replica reached it, and more steps or time would not help.")
+_NEAR_ZERO = Doubt(
+    "mean_near_zero",
+    "The positive and negative values cancel, so the mean cannot be told from 0 and has no relative error to reach."
+    " Give stop.absolute_error.",
+)
+_NONE_BEYOND = Doubt(
+    "level_at_the_edge",
+    "This is the furthest that any path got. Nothing proves that none can get further, so the level may lie beyond"
+    " it. Check whether the model bounds it here.",
+)
+_NOT_BRACKETED = Doubt(
+    "level_not_found",
+    "No run's tail curve came down to the probability that was asked for. Allow more steps or time, or ask for a"
+    " larger probability.",
+)
 _TOO_SMALL = Doubt(
     "below_smallest_probability",
     f"The probability appears to be below {SMALLEST_PROBABILITY:g}, the smallest that can be estimated."
@@ -46,13 +63,19 @@ class Findings:
     explanation: str | None = None
     ways: list[Way] = field(default_factory=list)
 
+    @property
+    def has_estimate(self) -> bool:
+        """A mean or a level may well be 0."""
+        return bool(self.estimate) or self.uncertainty.standard_error is not None
+
     def result(self, confidence: float) -> dict[str, Any]:
         return {
+            "quantity": self.uncertainty.quantity,
             "estimate": self.estimate,
             "relative_error": self.relative_error,
             "interval": list(interval(self.estimate, self.uncertainty, confidence)),
             "confidence": confidence,
-            "verdict": "bound_only" if not self.estimate else "doubtful" if self.doubts else "trusted",
+            "verdict": "bound_only" if not self.has_estimate else "doubtful" if self.doubts else "trusted",
             "warnings": [{"code": doubt.code, "message": doubt.message} for doubt in self.doubts],
             "explanation": self.explanation,
             "ways": [way._asdict() for way in self.ways],
@@ -69,7 +92,9 @@ def _rough(
 ) -> Findings:
     estimate, error = rough if rough and rough[0] >= SMALLEST_PROBABILITY else (0.0, None)
     uncertainty, method = (
-        Uncertainty(error, degrees_of_freedom=3.0, is_rough=True),
+        Uncertainty(
+            error, degrees_of_freedom=3.0, is_rough=True, quantity=simulator.functional.answer.quantity
+        ),
         {"type": simulator.job.method.kind},
     )
     diagnostics = {**diagnostics, "interval": vars(uncertainty)}
@@ -85,35 +110,65 @@ def from_production(simulator: Simulator, production: Production, steps: int) ->
     design, tally = production.design, production.tally
     if tally is None:
         return _rough(simulator, design.rough, design.doubts, design.diagnostics)
-    summary = summarise(tally)
-    estimate, error = min(summary.estimate, 1.0), summary.relative_error
-    cautious_error = summary.cautious_error if math.isfinite(summary.cautious_error) else None
-    trials = _independent_trials(design, tally)
-    uncertainty = Uncertainty(cautious_error, summary.degrees_of_freedom, summary.skewness, trials)
-    explanation, ways = None, []
-    if estimate >= SMALLEST_PROBABILITY:
-        run = Run(simulator.job, design, tally, summary, production.order)
-        doubts, error = examine(run), 1.0 if error is None else error
+    summary, answer, functional = summarise(tally), production.answer(simulator), simulator.functional
+    quantity, trials = functional.answer.quantity, _independent_trials(design, tally)
+    _refuse_infinite(simulator, design, tally)
+    uncertainty = Uncertainty(None, summary.degrees_of_freedom, independent_trials=trials, quantity=quantity)
+    estimate, error, explanation, ways = 0.0, None, None, []
+    if answer and summary.estimate >= SMALLEST_PROBABILITY:
+        run = Run(simulator, design, tally, summary, production.order)
+        doubts = [*examine(run), *[_NEAR_ZERO] * production.is_lost_in_noise(simulator)]
         is_rough = summary.effective_roots < _FEWEST_ROOTS or agreement.objection_to(run) is not None
-        uncertainty = replace(uncertainty, is_rough=bool(doubts) and is_rough)
+        uncertainty = replace(_of(answer, uncertainty), is_rough=bool(doubts) and is_rough)
+        estimate = min(answer.value, 1.0) if quantity == "probability" else answer.value
+        error = 1.0 if answer.standard_error is None else answer.relative_error
         ways = ways_in(simulator, design, tally)
         explanation = explained(simulator, design, tally, ways)
+    elif answer and functional.quantile:  # the greatest value that any path has taken
+        doubts, uncertainty = [] if design.impossible else [_NONE_BEYOND], _of(answer, uncertainty)
+        estimate, error = answer.value, answer.relative_error
+    elif functional.quantile:
+        doubts = [*design.doubts, _NOT_BRACKETED]
     elif design.impossible:
         proved = Doubt(
             "event_impossible",
             f"The event is impossible: {design.impossible}. Check the event and the model.",
         )
-        doubts, uncertainty = [proved, _NONE_CAN], replace(uncertainty, ruled_out=True)
-        estimate, error = 0.0, None
+        doubts, uncertainty = (
+            [proved, _NONE_CAN],
+            replace(uncertainty, ruled_out=functional.answer.over != "given"),
+        )
     else:
         too_small = [_TOO_SMALL] if tally.counts.hits or design.obstacle == "too_rare" else []
-        doubts = [*design.doubts, *too_small, _never_reached(simulator, design, trials)]
-        estimate, error = 0.0, None
+        doubts = [
+            *design.doubts,
+            *too_small,
+            _never_reached(simulator, design, trials * (quantity == "probability")),
+        ]
     doubts = [*_misreadings(simulator), *doubts]
     measured = diagnostics_of(simulator, production, summary, steps)
     diagnostics = {**design.diagnostics, **measured, "interval": vars(uncertainty)}
     method = resolved_method(simulator, design, tally)
     return Findings(estimate, error, uncertainty, doubts, method, diagnostics, explanation, ways)
+
+
+def _of(answer: Estimate, uncertainty: Uncertainty) -> Uncertainty:
+    error = answer.cautious_error if math.isfinite(answer.cautious_error) else None
+    relative_error = error / abs(answer.value) if error is not None and answer.value else None
+    return replace(uncertainty, relative_error=relative_error, standard_error=error, skewness=answer.skewness)
+
+
+def _refuse_infinite(simulator: Simulator, design: Design, tally: Tally) -> None:
+    functional = simulator.functional
+    if not functional.may_never_end or functional.score.per != "time":
+        return
+    if functional.restarts and design.impossible:
+        raise infinite(functional.answer.quantity, f"no path gets there, as {design.impossible}")
+    is_of_time = functional.answer.quantity == "time" or not functional.restarts
+    if is_of_time and (tally.counts.absorptions or ABSORPTION in design.doubts):
+        raise infinite(
+            functional.answer.quantity, "some paths come to states from which they never get there"
+        )
 
 
 def _independent_trials(design: Design, tally: Tally) -> float:
@@ -131,7 +186,8 @@ def _independent_trials(design: Design, tally: Tally) -> float:
 
 def _never_reached(simulator: Simulator, design: Design, trials: float) -> Doubt:
     if not trials:
-        bound = "No bound below 1 can be defended from these paths."
+        is_probability = simulator.functional.answer.quantity == "probability"
+        bound = f"No bound{' below 1' * is_probability} can be defended from these paths."
     elif simulator.functional.is_cyclic:
         bound = (
             f"The upper bound takes the run as {trials:,.0f} independent looks at the model, which assumes that it"

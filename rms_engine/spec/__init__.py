@@ -2,7 +2,7 @@
 
 from rms_engine.spec.job import Job
 from rms_engine.spec.limits import NO_LIMITS, Limits
-from rms_engine.spec.parsing import SEEDS, parse_job, read_seed, refined_document
+from rms_engine.spec.parsing import SEEDS, asks_a_probability, parse_job, read_seed, refined_document
 from rms_engine.spec.reading import read_document, read_file
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "SEEDS",
     "Job",
     "Limits",
+    "asks_a_probability",
     "parse_job",
     "read_document",
     "read_file",

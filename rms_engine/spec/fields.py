@@ -2,15 +2,17 @@
 
 import math
 import re
+import sys
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn, TypeVar
 
 from rms_engine.errors import JobError, Problem
+from rms_engine.expressions.arrays import Arrays, Indices
 from rms_engine.expressions.constants import constant_values
-from rms_engine.expressions.parser import Joint, parse
+from rms_engine.expressions.parser import Joint, Names, parse
 from rms_engine.expressions.tokens import ExpressionError, Token, tokenize
 from rms_engine.expressions.tree import Node, Number
 from rms_engine.spec.limits import DEFAULT_LIMITS
@@ -29,6 +31,8 @@ _USUAL_KEYS = {
     **dict.fromkeys(("sigma", "volatility"), "diffusion"),
     **dict.fromkeys(("deadline", "horizon"), "within"),
 }
+_NO_ARRAYS = Arrays(sys.maxsize, DEFAULT_LIMITS.nesting)
+_ADDED_NESTING = 4  # times as deep, once sums are written out
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 
 
@@ -63,11 +67,20 @@ class Parsed:
 
 @dataclass(frozen=True)
 class Field:
-    """`value` is None where the job leaves the field out. A job's fields share one `parsed`, by path."""
+    """`value` is None where the job leaves the field out. A job's fields share their `arrays`, and `parsed` by path.
+
+    An entry of an array has the array's path, and `indices` of its own.
+    """
 
     path: str
     value: Any
     parsed: dict[str, Parsed] = field(default_factory=dict, compare=False, repr=False)
+    arrays: Arrays = field(default=_NO_ARRAYS, compare=False, repr=False)
+    indices: Indices = field(default_factory=Indices)
+
+    @property
+    def place(self) -> str:
+        return f"{self.path} (for {self.indices})" if self.indices.values else self.path
 
     @property
     def given(self) -> bool:
@@ -81,9 +94,10 @@ class Field:
         return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", self.value).strip().lower())
 
     def __getitem__(self, key: str) -> "Field":
-        return Field(child_path(self.path, key), self.mapping().get(key), self.parsed)
+        return replace(self, path=child_path(self.path, key), value=self.mapping().get(key))
 
     def refuse(self, message: str, position: int | None = None) -> NoReturn:
+        message = f"For {self.indices}: {message}" if self.indices.values else message
         raise JobError([Problem(self.path, message, position)]) from None
 
     def expect(self, what: str) -> NoReturn:
@@ -127,12 +141,45 @@ class Field:
 
     def entries(self, read: Callable[["Field"], T]) -> dict[str, T]:
         """Every entry, read. They are sorted, so that the order of a job's keys never changes its numbers."""
-        faults, values = Faults(), {}
+        return read_each({key: self[key] for key in self.mapping()}, read)
+
+    def written_out(self, most: int, what: str) -> Iterator[tuple[str, "Field"]]:
+        """The entries of an object whose keys may be arrays. A name may come more than once."""
+        count = 0
         for key in self.mapping():
-            with faults.gather():
-                values[key] = read(self[key])
-        faults.raise_any()
-        return {key: values[key] for key in sorted(values, key=_natural_order)}
+            entry, named = self[key], [(key, self.indices)]
+            if "[" in key:
+                with replace(entry, value=key).locating_errors(in_key=True):
+                    named = list(self.arrays.keys(key, self.indices, most, what))
+            count += len(named)
+            self.limit(count if count <= most else max(count, len(self.mapping())), most, what)
+            yield from ((name, replace(entry, indices=indices)) for name, indices in named)
+
+    def named(self, most: int, what: str) -> dict[str, "Field"]:
+        """The same, with each name once."""
+        found: dict[str, Field] = {}
+        for name, entry in self.written_out(most, what):
+            if found.setdefault(name, entry) is not entry:
+                entry.refuse(
+                    f"{quoted(name)} is given by {found[name].path} too. Leave it out of one of the two, or use if()."
+                )
+        return found
+
+    def tokens(self, longest: int) -> tuple[list[Token], list[Token]]:
+        """Of an expression: as it was typed, and with its arrays written out."""
+        self.limit(len(self.value), longest, "characters in an expression")
+        with self.locating_errors():
+            typed = tokenize(self.value)
+            return typed, self.arrays.written_out(typed, self.indices)
+
+    def tree(
+        self, tokens: tuple[list[Token], list[Token]], names: Names, nesting: int, outer: Container[str] = ()
+    ) -> Node:
+        typed, written = tokens
+        with self.locating_errors():
+            node, joints = parse(written, names, nesting * (1 if written is typed else _ADDED_NESTING), outer)
+        self.parsed[self.path] = Parsed(self.value, typed, joints)
+        return node
 
     def items(self, read: Callable[["Field"], T], what: str, most: int) -> tuple[T, ...]:
         if not isinstance(self.value, list) or not self.value:
@@ -141,7 +188,7 @@ class Field:
         faults, values = Faults(), []
         for index, value in enumerate(self.value):
             with faults.gather():
-                values.append(read(Field(f"{self.path}[{index}]", value, self.parsed)))
+                values.append(read(replace(self, path=f"{self.path}[{index}]", value=value)))
         faults.raise_any()
         return tuple(values)
 
@@ -181,11 +228,8 @@ class Field:
             return float(self.value)
         if not isinstance(self.value, str):
             self.expect("a number")
-        self.limit(len(self.value), DEFAULT_LIMITS.expression_characters, "characters")
-        with self.locating_errors():
-            tokens = tokenize(self.value)
-            node, joints = parse(tokens, _Constants(parameters), DEFAULT_LIMITS.nesting)
-        self.parsed[self.path] = Parsed(self.value, tokens, joints)
+        tokens = self.tokens(DEFAULT_LIMITS.expression_characters)
+        node = self.tree(tokens, _Constants(parameters), DEFAULT_LIMITS.nesting)
         (value,) = constant_values([node], {})
         if value is None or not math.isfinite(value):
             self.expect("a finite number")
@@ -216,14 +260,15 @@ class Field:
         return int(value)
 
     @contextmanager
-    def locating_errors(self) -> Iterator[None]:
+    def locating_errors(self, in_key: bool = False) -> Iterator[None]:
         """Turns a fault in this field's expression into a refusal that shows the place."""
         try:
             yield
         except ExpressionError as error:
             start, end = max(0, error.position - _CONTEXT), error.position + _CONTEXT
             excerpt = ("…" if start else "") + self.value[start:end] + ("…" if self.value[end:] else "")
-            self.refuse(f"{error.message} (At character {error.position + 1}: {excerpt!r})", error.position)
+            where = f"At character {error.position + 1}{' of the key' * in_key}: {excerpt!r}"
+            self.refuse(f"{error.message} ({where})", None if in_key else error.position)
 
 
 class _Constants:
@@ -246,12 +291,25 @@ class _Constants:
         raise ExpressionError(f"{quoted(token.text)} is not a number. {remedy}", token.position)
 
 
+def read_each(fields: Mapping[str, Field], read: Callable[[Field], T]) -> dict[str, T]:
+    """In the order of their names. An array's first fault stands for all of it."""
+    faults, values, faulty = Faults(), {}, set()
+    for name, entry in fields.items():
+        if entry.path not in faulty:
+            faulty.add(entry.path)
+            with faults.gather():
+                values[name] = read(entry)
+                faulty.remove(entry.path)
+    faults.raise_any()
+    return {name: values[name] for name in sorted(values, key=natural_order)}
+
+
 def child_path(path: str, key: str) -> str:
     shown = key if key.isprintable() and 0 < len(key) <= 100 else quoted(key)
     return f"{path}.{shown}" if path else shown
 
 
-def _natural_order(name: str) -> tuple[str, str]:
+def natural_order(name: str) -> tuple[str, str]:
     """Puts x2 before x10."""
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name), name
 

@@ -4,16 +4,29 @@ Definitions are inlined as shared nodes, so no tree names one.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
-from rms_engine.expressions.tree import Node
+from rms_engine.expressions.tree import Node, Variable
 from rms_engine.plugins import Plugin
 
 
 @dataclass(frozen=True)
+class Law:
+    """One of `laws.SIGNATURES` with all its arguments. `field` says where the job has it."""
+
+    name: str
+    arguments: tuple[Node, ...]
+    field: str
+
+
+@dataclass(frozen=True)
 class Model:
+    """A variable with a law in `start` is drawn from that, and its value in `state` is never used."""
+
     state: dict[str, float]
     parameters: dict[str, float]
+    start: dict[str, Law] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -27,33 +40,55 @@ class SdeModel(Model):
 
 
 @dataclass(frozen=True)
-class Law:
-    """A noise law with all its arguments, which may depend on the state, parameters and time.
-
-    normal(mean, sd), exponential(rate), uniform(low, high), bernoulli(p), lognormal(mu, sigma),
-    weibull(shape, scale), pareto(shape, minimum), gamma(shape, scale), poisson(mean), student_t(df).
-    """
-
-    name: str
-    arguments: tuple[Node, ...]
-
-
-@dataclass(frozen=True)
 class ChainModel(Model):
+    """A law's arguments may use the noise before it."""
+
     noise: dict[str, Law]
     update: dict[str, Node]
 
 
 @dataclass(frozen=True)
+class StaticModel(ChainModel):
+    """A chain of one step, which sets each input to its draw."""
+
+
+@dataclass(frozen=True)
+class Timer:
+    """It runs for its `delay` while `when` holds. With `is_once` that is a time on the clock instead."""
+
+    when: Node
+    delay: Law | Node
+    is_once: bool = False
+
+    @property
+    def expressions(self) -> list[Node]:
+        return [self.when, *(self.delay.arguments if isinstance(self.delay, Law) else [self.delay])]
+
+
+@dataclass(frozen=True)
 class Transition:
+    """One with a `timer` has a rate of 0. `change` covers what is `assigned` too, as a difference that may round."""
+
     name: str | None
     rate: Node
     change: dict[str, Node]
+    field: str
+    assigned: dict[str, Node]
+    timer: Timer | None = None
+
+    @cached_property
+    def following(self) -> dict[str, Node]:
+        return {name: Variable(name) + change for name, change in self.change.items()} | self.assigned
 
 
 @dataclass(frozen=True)
 class JumpModel(Model):
     transitions: tuple[Transition, ...]
+    noise: dict[str, Law]
+
+    @property
+    def has_only_rates(self) -> bool:
+        return not (self.noise or any(transition.timer for transition in self.transitions))
 
 
 @dataclass(frozen=True)
@@ -63,13 +98,37 @@ class PluginModel(Model):
 
 
 @dataclass(frozen=True)
-class Query:
-    """`horizon` is a hitting query's `within`, or an at_time query's `time`."""
+class Quantile:
+    """The level that `of` passes with this `chance`: upward if it `is_upper`, else downward."""
 
-    kind: Literal["steady_state", "hitting", "at_time"]
-    event: Node
+    of: Node
+    chance: float
+    is_upper: bool
+
+
+QueryKind = Literal["steady_state", "hitting", "at_time", "mean_time", "frequency", "accumulated"]
+
+
+@dataclass(frozen=True)
+class Query:
+    """`horizon` is `within` or `time`, and `before` is also `until`. A static model is asked at the time 1."""
+
+    kind: QueryKind
+    event: Node | None = None
     before: Node | None = None
     horizon: float | None = None
+    value: Node | None = None
+    is_conditional: bool = False
+    quantile: Quantile | None = None
+
+    @property
+    def is_probability(self) -> bool:
+        return self.kind not in ("mean_time", "frequency") and not (self.value or self.quantile)
+
+    @property
+    def expressions(self) -> list[Node]:
+        given = self.event, self.before, self.value, self.quantile and self.quantile.of
+        return [node for node in given if node]
 
 
 MethodName = Literal["splitting", "importance_sampling", "subset_simulation", "monte_carlo"]
@@ -113,9 +172,13 @@ class Method:
 
 @dataclass(frozen=True)
 class Stop:
+    """With an `absolute_error` alone, the relative one only guides the design, and `is_relative` is false."""
+
     relative_error: float = 0.05
     max_steps: int | None = None
     max_seconds: float = 3600.0
+    absolute_error: float | None = None
+    is_relative: bool = True
 
 
 @dataclass(frozen=True)

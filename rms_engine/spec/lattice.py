@@ -10,8 +10,8 @@ from rms_engine.expressions.grids import WHOLE, Grid, either, grid_of, multiples
 from rms_engine.expressions.tree import Apply, Node, Noise, Number, Parameter, Time, Variable, names_in, walk
 from rms_engine.plugins import time_step
 from rms_engine.spec.job import ChainModel, JumpModel, Model, PluginModel, SdeModel
+from rms_engine.spec.laws import COUNTING_LAWS
 
-_COUNTING_LAWS = ("bernoulli", "poisson")
 _MOST_REFINEMENTS = 6  # a gap that shrinks more often, as under x -> 0.9*x + 1, is taken to shrink for ever
 _MOST_VISITS = 2_000_000
 
@@ -28,6 +28,8 @@ class Lattice:
             name: multiples_of(fraction_meant(start)) if name in moves else None
             for name, start in model.state.items()
         }
+        for name, law in model.start.items():
+            self._variables[name] = WHOLE if name in moves and law.name in COUNTING_LAWS else None
         self.grids: dict[Node, Grid | None] = {}
         if not self._settle_variables(moves):
             self._variables = dict.fromkeys(model.state)
@@ -73,8 +75,8 @@ class Lattice:
             return grid_of(node.operation, grids, self.constants.get(node.arguments[-1]))
         if isinstance(node, Variable):
             return self._variables[node.name]
-        if isinstance(node, Noise) and isinstance(self._model, ChainModel):
-            return WHOLE if self._model.noise[node.name].name in _COUNTING_LAWS else None
+        if isinstance(node, Noise) and isinstance(self._model, ChainModel | JumpModel):
+            return WHOLE if self._model.noise[node.name].name in COUNTING_LAWS else None
         return self._time if isinstance(node, Time) else None
 
 
@@ -97,11 +99,10 @@ def _moves(model: Model) -> dict[str, list[Node]]:
     if isinstance(model, ChainModel):
         return {name: [model.update[name]] if name in model.update else [] for name in model.state}
     if isinstance(model, JumpModel):
-        variables = {name: Variable(name) for name in model.state}
         moves: dict[str, list[Node]] = {name: [] for name in model.state}
         for transition in model.transitions:
-            for name, change in transition.change.items():
-                moves[name].append(variables[name] + change)
+            for name, following in transition.following.items():
+                moves[name].append(following)
         return moves
     if isinstance(model, SdeModel):
         substep = model.step / model.substeps

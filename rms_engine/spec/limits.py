@@ -8,10 +8,10 @@ from dataclasses import dataclass, fields
 class Limits:
     """`nodes` counts the numbers, declared names and operations of the whole job, and bounds compile time.
 
-    `noises` counts a chain's noise entries, or an SDE's Wiener processes.
+    `noises` counts noise entries, or an SDE's Wiener processes. A static model's inputs are its variables.
     """
 
-    variables: int = 200
+    variables: int = 1_000
     transitions: int = 2_000
     expression_characters: int = 20_000
     nesting: int = 100
@@ -19,6 +19,8 @@ class Limits:
     noises: int = 2_000
     nodes: int = 150_000
 
+
+SMALLEST_PROBABILITY = 1e-300
 
 MOST_PATH_DRAWS = 2_048
 """In a path that is moved as a whole, as subset simulation does. Each walker carries them all."""

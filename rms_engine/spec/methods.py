@@ -6,7 +6,8 @@ from itertools import pairwise
 from typing import Literal, get_args
 
 from rms_engine.expressions.tree import Node
-from rms_engine.spec.fields import Field, T
+from rms_engine.spec.clocks import needs_a_clock
+from rms_engine.spec.fields import Field, T, read_each
 from rms_engine.spec.job import (
     FailureBiasing,
     JumpModel,
@@ -17,7 +18,7 @@ from rms_engine.spec.job import (
     Query,
     SchemeName,
 )
-from rms_engine.spec.models import LONGEST_NAME
+from rms_engine.spec.names import LONGEST_NAME
 from rms_engine.spec.queries import read_condition
 from rms_engine.spec.scope import Scope
 from rms_engine.spec.subsets import subset_obstacle
@@ -34,6 +35,7 @@ _KEYS: dict[MethodName, tuple[str, ...]] = {
     "monte_carlo": ("replicas", "burn_in"),
 }
 _SCHEMES_WITH_FACTORS = ("fixed_splitting", "restart", "subsolution")
+_STAGED_SCHEMES = ("fixed_effort", "fixed_successes")
 _MOST_LEVELS = 2_000
 _MILLION = 10**6
 _NO_TIME_IN_TILTS = "A tilt may use the state and parameters."
@@ -51,9 +53,12 @@ def read_method(section: Field, model: Model, query: Query, scope: Scope) -> Met
         origins=_unless_automatic(section["origins"], lambda entry: entry.count(1, _MILLION)),
     )
     if kind == "splitting":
-        return _with_splitting(method, section, scope)
+        method = _with_splitting(method, section, scope)
+        if method.scheme in _STAGED_SCHEMES and not query.is_probability:
+            section["scheme"].refuse(f"{method.scheme} estimates only a probability. Leave the scheme out.")
+        return method
     if kind == "importance_sampling":
-        return _with_tilt(method, section, model, scope)
+        return _with_tilt(method, section, model, query, scope)
     if kind == "subset_simulation" and (obstacle := subset_obstacle(model, query)):
         section["type"].refuse(f"subset_simulation {obstacle}. Leave the method out to use splitting.")
     return method
@@ -70,10 +75,8 @@ def _read_kind(section: Field, query: Query) -> MethodName:
         if key not in _KEYS[kind]:
             owners = " or ".join(other for other, keys in _KEYS.items() if key in keys)
             section[key].refuse(f"{kind} has no use for this. Remove it, or set method.type to {owners}.")
-        if key in _CYCLE_KEYS and query.kind != "steady_state":
-            section[key].refuse(
-                f"Only a steady_state query uses this, and this one is {query.kind}. Remove it."
-            )
+        if key in _CYCLE_KEYS and query.kind not in ("steady_state", "frequency"):
+            section[key].refuse("Only a steady_state or frequency query uses this. Remove it.")
     return kind
 
 
@@ -149,10 +152,14 @@ def _read_factors(
     return factors
 
 
-def _with_tilt(method: Method, section: Field, model: Model, scope: Scope) -> Method:
+def _with_tilt(method: Method, section: Field, model: Model, query: Query, scope: Scope) -> Method:
     parameters, biasing = section["parameters"], section["failure_biasing"]
     if isinstance(model, PluginModel):
         section["type"].refuse("A plugin's likelihood is unknown, so it cannot be tilted. Use splitting.")
+    if isinstance(model, JumpModel) and needs_a_clock(model, query):
+        section["type"].refuse(
+            "A jump model with timers, noise or t between its jumps is tilted only automatically. Leave the method out."
+        )
     if biasing.given:
         if parameters.given:
             biasing.refuse("Give either method.parameters or method.failure_biasing, not both.")
@@ -170,12 +177,13 @@ def _with_tilt(method: Method, section: Field, model: Model, scope: Scope) -> Me
 def _read_tilts(section: Field, model: Model, scope: Scope) -> dict[str, Node]:
     if not isinstance(section.value, dict) or not section.value:
         section.expect('"auto", or the values to simulate under, such as {"rate": 2}')
-    section.allow_keys(model.parameters, "parameter")
+    entries = section.named(scope.limits.nodes, "parameters")
+    replace(section, value=entries).allow_keys(model.parameters, "parameter")
     obstacles = tilting_obstacles(model)
-    for name in section.value:
+    for name, entry in entries.items():
         if obstacles[name]:
-            section[name].refuse(f"{quoted(name)} cannot be tilted: {obstacles[name]}.")
-    return section.entries(lambda entry: scope.node(entry, no_time=_NO_TIME_IN_TILTS))
+            entry.refuse(f"{quoted(name)} cannot be tilted: {obstacles[name]}.")
+    return read_each(entries, lambda entry: scope.node(entry, no_time=_NO_TIME_IN_TILTS))
 
 
 def _read_failure_biasing(section: Field, model: Model, scope: Scope) -> FailureBiasing:

@@ -1,31 +1,26 @@
 """Reads the `model` of a job."""
 
-import math
-from collections.abc import Callable, Mapping
+from dataclasses import replace
 
-from rms_engine.expressions.constants import constant_values
 from rms_engine.expressions.tokens import is_name
-from rms_engine.expressions.tree import Node, Noise, Parameter, Variable
+from rms_engine.expressions.tree import Node, Noise, Variable, names_in, substitute
 from rms_engine.plugins import Plugin, PluginError, checked_plugin, default_parameters, load_plugin
-from rms_engine.spec.fields import Faults, Field, T
-from rms_engine.spec.job import ChainModel, JumpModel, Model, PluginModel, SdeModel, Transition
-from rms_engine.spec.noise import read_noise
-from rms_engine.spec.scope import Scope
+from rms_engine.spec.fields import Faults, Field, read_each
+from rms_engine.spec.job import ChainModel, JumpModel, Model, PluginModel, SdeModel, StaticModel
+from rms_engine.spec.laws import read_laws
+from rms_engine.spec.names import LONGEST_NAME, by_variable, noise_entries, read_names, read_parameters
+from rms_engine.spec.scope import Scope, in_order_of_need
+from rms_engine.spec.transitions import read_transitions
 from rms_engine.wording import did_you_mean, listed, quoted
 
-LONGEST_NAME = 200
-
-_COMMON_KEYS = ("state", "parameters", "definitions")
+_COMMON_KEYS = ("parameters", "definitions")
 _OWN_KEYS = {
-    "sde": ("drift", "diffusion", "step", "substeps"),
-    "chain": ("noise", "update"),
-    "jump": ("transitions",),
-    "plugin": ("name",),
+    "sde": ("state", "drift", "diffusion", "step", "substeps"),
+    "chain": ("state", "noise", "update"),
+    "jump": ("state", "transitions", "noise"),
+    "static": ("inputs",),
+    "plugin": ("state", "name"),
 }
-_NO_TIME_IN_RATES = (
-    "A rate cannot depend on time. Add a clock or phase variable that a transition advances, "
-    "or use a chain or an sde."
-)
 
 
 def read_model(section: Field, scope: Scope, plugin: object = None) -> Model:
@@ -34,8 +29,10 @@ def read_model(section: Field, scope: Scope, plugin: object = None) -> Model:
     kind = section.read_type(_COMMON_KEYS, _OWN_KEYS)
     if kind == "plugin":
         return _read_plugin(section, scope, plugin)
+    if kind == "static":
+        return _read_static(section, scope)
     read = {"sde": _read_sde, "chain": _read_chain, "jump": _read_jump}[kind]
-    return read(section, scope, _read_names(section, scope, {}, {}))
+    return read(section, scope, read_names(section, scope, {}, {}))
 
 
 def refuse_stray_parameters(section: Field, model: Model, scope: Scope) -> None:
@@ -43,44 +40,23 @@ def refuse_stray_parameters(section: Field, model: Model, scope: Scope) -> None:
     if not isinstance(model, PluginModel):
         return
     known = default_parameters(model.plugin)
-    for name in model.parameters:
-        if name not in known and name not in scope.used:
+    used = {name.partition("[")[0] for name in scope.used}
+    for name in section["parameters"].mapping():
+        if name in known and name in scope.arrays.shapes:
+            section["parameters"][name].expect("one number, as the plugin's own is")
+        if name not in known and name not in used:
             section["parameters"][name].refuse(
                 f"The plugin has no parameter {quoted(name)}, and no expression uses it."
                 f"{did_you_mean(name, known)} Its parameters are: {listed(known) or 'none'}."
             )
 
 
-def _read_names(
-    section: Field, scope: Scope, start: Mapping[str, float], defaults: Mapping[str, float]
-) -> Model:
-    """The state and parameters, laid over a plugin's own; declares every name of the model."""
-    variables = start or section["state"].mapping()
-    section["state"].limit(len(variables), scope.limits.variables, "state variables")
-    parameters = {**defaults, **section["parameters"].entries(Field.number)}
-    state = {**start, **section["state"].entries(lambda entry: entry.number(parameters))}
-    if not state:
-        section["state"].expect('at least one variable with its starting value, such as {"x": 0}')
-    noise = section["noise"]
-    noise.limit(len(noise.mapping()), scope.limits.noises, "noise entries")
-    scope.declare(section["state"], state, Variable, "state")
-    scope.declare(section["parameters"], parameters, Parameter, "parameter")
-    scope.declare(noise, noise.mapping(), Noise, "noise")
-    scope.define(section["definitions"])
-    return Model(state, parameters)
-
-
-def _by_variable(section: Field, base: Model, read: Callable[[Field], T]) -> dict[str, T]:
-    section.allow_keys(base.state, "state variable")
-    return section.entries(read)
-
-
 def _read_sde(section: Field, scope: Scope, base: Model) -> Model:
     faults = Faults()
     with faults.gather():
-        drift = _by_variable(section["drift"], base, scope.node)
+        drift = by_variable(section["drift"], scope, base, scope.node)
     with faults.gather():
-        entries = _by_variable(section["diffusion"], base, lambda entry: _read_diffusion(entry, scope))
+        entries = by_variable(section["diffusion"], scope, base, lambda entry: _read_diffusion(entry, scope))
     with faults.gather():
         if not section["step"].given:
             section["step"].expect("the time that one step takes, such as 0.01")
@@ -93,53 +69,62 @@ def _read_sde(section: Field, scope: Scope, base: Model) -> Model:
     }
     processes = {process for entry in diffusion.values() for process in entry}
     section["diffusion"].limit(len(processes), scope.limits.noises, "Wiener processes")
-    return SdeModel(base.state, base.parameters, drift, diffusion, step, substeps)
+    return SdeModel(base.state, base.parameters, drift, diffusion, step, substeps, start=base.start)
 
 
 def _read_diffusion(entry: Field, scope: Scope) -> Node | dict[str, Node]:
     if not isinstance(entry.value, dict):
         return scope.node(entry)
-    for process in entry.value:
-        if not is_name(process):
-            entry[process].refuse("Name a Wiener process with letters, digits and _, such as w1.")
-    return entry.entries(scope.node)
+    scales = entry.named(scope.limits.noises, "Wiener processes")
+    for process, scale in scales.items():
+        if not is_name(process.partition("[")[0]):
+            scale.refuse("Name a Wiener process with letters, digits and _, such as w1.")
+    return read_each(scales, scope.node)
 
 
 def _read_chain(section: Field, scope: Scope, base: Model) -> Model:
     faults = Faults()
     with faults.gather():
-        noise = read_noise(section["noise"], scope, base.parameters)
+        noise = read_laws(noise_entries(section, scope), scope)
     with faults.gather():
-        update = _by_variable(section["update"], base, lambda entry: scope.node(entry, noise=True))
+        update = by_variable(section["update"], scope, base, lambda entry: scope.node(entry, noise=True))
         if not update:
             section["update"].expect('the next value of a variable, such as {"x": "0.9*x + z"}')
     faults.raise_any()
-    return ChainModel(base.state, base.parameters, noise, update)
+    return ChainModel(base.state, base.parameters, noise, update, start=base.start)
 
 
 def _read_jump(section: Field, scope: Scope, base: Model) -> Model:
-    listing = section["transitions"]
-    transitions = listing.items(
-        lambda entry: _read_transition(entry, scope, base), "transitions", scope.limits.transitions
-    )
-    rates = constant_values([transition.rate for transition in transitions], base.parameters)
-    for index, rate in enumerate(rates):
-        if rate is not None and not 0 <= rate < math.inf:
-            fault = f"negative ({rate:g})" if rate < 0 else "not a finite number"
-            entry = Field(f"{listing.path}[{index}].rate", rate)
-            entry.refuse(f"This rate is {fault}. It must be 0 or more.")
-    return JumpModel(base.state, base.parameters, transitions)
+    faults = Faults()
+    with faults.gather():
+        noise = read_laws(noise_entries(section, scope), scope)
+    with faults.gather():
+        transitions = read_transitions(section["transitions"], scope, base)
+    faults.raise_any()
+    return JumpModel(base.state, base.parameters, transitions, noise, start=base.start)
 
 
-def _read_transition(entry: Field, scope: Scope, base: Model) -> Transition:
-    entry.allow_keys(("name", "rate", "change"))
-    if not entry["change"].given:
-        entry["change"].expect('what the transition adds to each variable, such as {"n": 1}')
-    return Transition(
-        name=entry["name"].text(LONGEST_NAME) if entry["name"].given else None,
-        rate=scope.node(entry["rate"], no_time=_NO_TIME_IN_RATES),
-        change=_by_variable(entry["change"], base, scope.node),
-    )
+def _read_static(section: Field, scope: Scope) -> Model:
+    parameters = read_parameters(section["parameters"], scope, {})
+    entries = section["inputs"].named(scope.limits.variables, "inputs")
+    if not entries:
+        section["inputs"].expect('at least one input with its law, such as {"load": "normal(0, 1)"}')
+    scope.declare(entries, Variable, "state")
+    scope.define(section["definitions"])
+    laws = read_laws(entries, scope)
+    needs = {name: sorted(names_in(law.arguments, Variable)) for name, law in laws.items()}
+    order = in_order_of_need(needs, entries, "input", "Give one of them a law that uses none of the others.")
+    draws = {name: Noise(name) for name in laws}
+
+    def drawn(leaf: Node) -> Node | None:
+        return draws[leaf.name] if isinstance(leaf, Variable) else None
+
+    arguments = iter(substitute((each for name in order for each in laws[name].arguments), drawn))
+    noise = {
+        name: replace(laws[name], arguments=tuple(next(arguments) for _ in laws[name].arguments))
+        for name in order
+    }
+    return StaticModel(dict.fromkeys(laws, 0.0), parameters, noise, {**draws})
 
 
 def _read_plugin(section: Field, scope: Scope, given: object) -> Model:
@@ -148,7 +133,6 @@ def _read_plugin(section: Field, scope: Scope, given: object) -> Model:
         plugin: Plugin = load_plugin(name) if given is None else checked_plugin(given, name)
     except PluginError as error:
         section["name"].refuse(str(error))
-    section["state"].allow_keys(plugin.state, "state variable")
-    start = {variable: float(value) for variable, value in plugin.state.items()}
-    base = _read_names(section, scope, start, default_parameters(plugin))
-    return PluginModel(base.state, base.parameters, name, plugin)
+    own = {variable: float(value) for variable, value in plugin.state.items()}
+    base = read_names(section, scope, own, default_parameters(plugin))
+    return PluginModel(base.state, base.parameters, name, plugin, start=base.start)

@@ -4,13 +4,15 @@ import secrets
 from collections.abc import Mapping
 from typing import Any
 
+from rms_engine.expressions.arrays import Arrays
 from rms_engine.spec.fields import Faults, Field
 from rms_engine.spec.job import Job, Stop
 from rms_engine.spec.limits import DEFAULT_LIMITS, Limits
 from rms_engine.spec.methods import read_method
-from rms_engine.spec.models import LONGEST_NAME, read_model, refuse_stray_parameters
+from rms_engine.spec.models import read_model, refuse_stray_parameters
+from rms_engine.spec.names import LONGEST_NAME
 from rms_engine.spec.plain import plain_document
-from rms_engine.spec.queries import read_query, read_query_kind
+from rms_engine.spec.queries import read_query, read_query_kind, why_no_time
 from rms_engine.spec.rounding import settle_ties
 from rms_engine.spec.scope import Scope
 from rms_engine.spec.suspects import suspect_expressions
@@ -30,14 +32,14 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
     `plugin` stands in for the installed plugin that the model names.
     """
     plain = plain_document(document)
-    root = Field("", plain)
+    root = Field("", plain, arrays=Arrays(limits.nodes, limits.nesting))
     root.allow_keys(_KEYS)
     faults = Faults()
     kind = None
     with faults.gather():
         kind = read_query_kind(root["query"])
     with faults.gather():
-        scope = Scope(limits, steady=kind == "steady_state")
+        scope = Scope(limits, root.arrays, why_no_time(kind))
         model = read_model(root["model"], scope, plugin)
         if kind is not None:
             query = read_query(root["query"], kind, model, scope)
@@ -66,6 +68,13 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
     return Job(plain, model, query, method, stop, seed, confidence, name, labels, misreadings)
 
 
+def asks_a_probability(document: Mapping[str, Any]) -> bool:
+    """By the query's keys alone, for a job whose plugin may be installed only on a server."""
+    section = Field("query", document.get("query"))
+    is_other = read_query_kind(section) in ("mean_time", "frequency")
+    return not (is_other or section["value"].given or section["quantile"].given)
+
+
 def read_seed(document: Mapping[str, Any]) -> int:
     """The job's seed, or a fresh one if it has none."""
     seed = Field("seed", document.get("seed"))
@@ -83,13 +92,16 @@ def refined_document(document: Mapping[str, Any], stop: object) -> dict[str, Any
 
 
 def _read_stop(section: Field) -> Stop:
-    section.allow_keys(("relative_error", "max_steps", "max_seconds"))
+    section.allow_keys(("relative_error", "absolute_error", "max_steps", "max_seconds"))
     error, steps, seconds = section["relative_error"], section["max_steps"], section["max_seconds"]
     if error.given and not 1e-15 <= error.number() <= 1:
         error.expect("a share from 1e-15 to 1, such as 0.05 for 5%")
     if seconds.given and seconds.positive() > 1e9:
         seconds.expect("at most 1e9 seconds")
+    absolute = section["absolute_error"]
     return Stop(
+        absolute_error=absolute.positive() if absolute.given else None,
+        is_relative=error.given or not absolute.given,
         relative_error=error.number() if error.given else Stop.relative_error,
         max_steps=steps.count(1, 10**18) if steps.given else None,
         max_seconds=seconds.number() if seconds.given else Stop.max_seconds,

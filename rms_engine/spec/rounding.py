@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rms_engine.expressions.decisions import Decisions
 from rms_engine.expressions.tree import Node, walk
-from rms_engine.spec.job import ChainModel, JumpModel, Misreading, Model, Query, SdeModel
+from rms_engine.spec.job import ChainModel, JumpModel, Law, Misreading, Model, Query, SdeModel, Transition
 from rms_engine.spec.lattice import Lattice
 
 Change = Callable[[str, Node], Node]
@@ -43,35 +43,47 @@ def settle_ties(model: Model, query: Query) -> tuple[Model, Query, list[Misreadi
 
 
 def _changed(model: Model, query: Query, change: Change) -> tuple[Model, Query]:
-    before = query.before and change("query.before", query.before)
-    query = replace(query, event=change("query.event", query.event), before=before)
+    before = "query.until" if query.kind == "accumulated" else "query.before"
+    query = replace(
+        query,
+        event=query.event and change("query.event", query.event),
+        before=query.before and change(before, query.before),
+        value=query.value and change("query.value", query.value),
+        quantile=query.quantile
+        and replace(query.quantile, of=change("query.quantile.of", query.quantile.of)),
+    )
     return _changed_model(model, change), query
 
 
 def _changed_model(model: Model, change: Change) -> Model:
     def entries(path: str, trees: dict[str, Node]) -> dict[str, Node]:
-        return {name: change(f"model.{path}.{name}", tree) for name, tree in trees.items()}
+        return {name: change(f"{path}.{name}", tree) for name, tree in trees.items()}
+
+    def law(given: Law) -> Law:
+        return replace(given, arguments=tuple(change(given.field, each) for each in given.arguments))
+
+    def transition(given: Transition) -> Transition:
+        path, timer = given.field, given.timer
+        if timer:
+            delay = law(timer.delay) if isinstance(timer.delay, Law) else change(f"{path}.delay", timer.delay)
+            timer = replace(timer, when=change(f"{path}.when", timer.when), delay=delay)
+        return replace(
+            given,
+            rate=change(f"{path}.rate", given.rate),
+            assigned=entries(f"{path}.set", given.assigned),
+            change=entries(f"{path}.change", given.change),
+            timer=timer,
+        )
 
     if isinstance(model, SdeModel):
         diffusion = {
             name: {process: change(f"model.diffusion.{name}", scale) for process, scale in scales.items()}
             for name, scales in model.diffusion.items()
         }
-        return replace(model, drift=entries("drift", model.drift), diffusion=diffusion)
+        return replace(model, drift=entries("model.drift", model.drift), diffusion=diffusion)
+    if not isinstance(model, ChainModel | JumpModel):
+        return model
+    noise = {name: law(each) for name, each in model.noise.items()}
     if isinstance(model, ChainModel):
-        noise = {
-            name: replace(law, arguments=tuple(change(f"model.noise.{name}", each) for each in law.arguments))
-            for name, law in model.noise.items()
-        }
-        return replace(model, noise=noise, update=entries("update", model.update))
-    if isinstance(model, JumpModel):
-        transitions = tuple(
-            replace(
-                transition,
-                rate=change(f"model.transitions[{index}].rate", transition.rate),
-                change=entries(f"transitions[{index}].change", transition.change),
-            )
-            for index, transition in enumerate(model.transitions)
-        )
-        return replace(model, transitions=transitions)
-    return model
+        return replace(model, noise=noise, update=entries("model.update", model.update))
+    return replace(model, noise=noise, transitions=tuple(map(transition, model.transitions)))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from rms_engine.expressions.constants import Constant, constants_in
+from rms_engine.expressions.outline import is_condition
 from rms_engine.expressions.parser import COMPARISONS, Joint, Operand
 from rms_engine.expressions.tokens import Token
 from rms_engine.expressions.tree import Node, Variable, is_operation
@@ -83,7 +84,7 @@ class _Judge:
                     f"{side.node.name} is read as a condition of its own, which holds unless it is exactly 0."
                 )
             value = self._values.get(side.node)
-            if value is None or _is_condition(side.node):
+            if value is None or is_condition(side.node):
                 continue
             is_listed = side is right and self._continues(left, joint.operation, right)
             if is_listed or (side.is_literal and value not in (0, 1)):
@@ -104,18 +105,14 @@ class _Judge:
     def _compared_list(self, joint: Joint) -> str | None:
         """As in `n == (0 or 1)` and `(x or y) > 3`."""
         for side, other in (joint.sides, joint.sides[::-1]):
-            if not is_operation(side.node, "and", "or") or all(map(_is_condition, side.node.arguments)):
+            if not is_operation(side.node, "and", "or") or all(map(is_condition, side.node.arguments)):
                 continue
             parts = [self._values.get(part) for part in side.node.arguments]
             if other.node in self._values:
                 is_suspect = not 0 <= self._values[other.node] <= 1
             else:
                 are_switches = not side.is_literal and set(parts) <= {0, 1}
-                is_suspect = None not in parts and not are_switches and not _is_condition(other.node)
+                is_suspect = None not in parts and not are_switches and not is_condition(other.node)
             if is_suspect:
                 return f"the bracket with '{side.node.operation}' is read as 0 or 1, and that is what is compared."
         return None
-
-
-def _is_condition(node: Node) -> bool:
-    return is_operation(node, *COMPARISONS.values(), "and", "or", "not")

@@ -30,7 +30,8 @@ class _Step:
 
 
 def refuse_ties(job: Field, model: Model, query: Query) -> None:
-    conditions = {key: node for key, node in (("event", query.event), ("before", query.before)) if node}
+    before = "until" if query.kind == "accumulated" else "before"
+    conditions = {key: node for key, node in (("event", query.event), (before, query.before)) if node}
     if isinstance(model, SdeModel):
         for key, condition in conditions.items():
             _refuse_equality_under_noise(job["query"][key], condition, model)
@@ -51,7 +52,7 @@ def _refuse_equality_under_noise(entry: Field, condition: Node, model: SdeModel)
 def _refuse_rounded_steps(state: Field, roots: Sequence[Node], model: JumpModel) -> None:
     steps = _rounded_steps(model)
     for _, name, threshold in _comparisons(roots, model) if steps else ():
-        if name in steps and steps[name].lands_on(threshold - model.state[name]):
+        if name in steps and name not in model.start and steps[name].lands_on(threshold - model.state[name]):
             step = abs(steps[name].size)
             state[name].refuse(
                 f"{name} moves in steps of {step:g}, whose sums are rounded, so rounding would decide its "

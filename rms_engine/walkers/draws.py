@@ -30,31 +30,45 @@ _FURTHEST, _SPACING = 37.0, 0.002  # of a table of quantiles, whose error is the
 def draws_in_a_path(simulator: Simulator) -> int:
     """0 where a path is no function of so few normals."""
     dynamics = simulator.dynamics
-    count = int(simulator.deadline or 0) * dynamics.substeps * len(dynamics.primitives)
-    return count if count <= MOST_PATH_DRAWS and "other" not in dynamics.primitives else 0
+    at_start = [kind for _, kind in simulator.birth.primitives] if simulator.birth else []
+    count = len(at_start) + int(simulator.deadline or 0) * dynamics.substeps * len(dynamics.primitives)
+    is_normal = "other" not in (*at_start, *dynamics.primitives)
+    return count if simulator.deadline and count <= MOST_PATH_DRAWS and is_normal else 0
 
 
 def primitives_from(simulator: Simulator, normals: Floats) -> Floats:
     """Each draw at the same quantile of its own law."""
+    at_start = [kind for _, kind in simulator.birth.primitives] if simulator.birth else []
     kinds, draws = simulator.dynamics.primitives, normals.copy()
-    for shape in {kind for kind in kinds if not isinstance(kind, str)}:
-        columns = np.resize([kind == shape for kind in kinds], normals.shape[1])
+    for shape in {kind for kind in (*at_start, *kinds) if not isinstance(kind, str)}:
+        later = np.resize([kind == shape for kind in kinds], normals.shape[1] - len(at_start))
+        columns = np.flatnonzero([*(kind == shape for kind in at_start), *later])
         draws[:, columns] = _gamma(normals[:, columns], shape)
     return draws
 
 
 def in_words(simulator: Simulator, point: Floats) -> str:
     """The draws that stand out in a path, such as "high load and low strength"."""
-    dynamics, moments = simulator.dynamics, len(point) // len(simulator.dynamics.primitives)
-    by_moment, texts = point.reshape(moments, -1), []
-    peaks, sums = np.abs(by_moment).max(axis=0), by_moment.sum(axis=0) / np.sqrt(moments)
-    sizes = np.maximum(peaks, np.abs(sums))
-    for noise in np.argsort(-sizes)[: min(_MOST_NAMED, (sizes > sizes.max() / 2).sum())]:
-        moment = int(np.abs(by_moment[:, noise]).argmax())
-        is_one_draw = peaks[noise] > abs(sums[noise])
-        side = "high" if (by_moment[moment, noise] if is_one_draw else sums[noise]) > 0 else "low"
-        when = f" in step {moment // dynamics.substeps + 1}" if is_one_draw and moments > 1 else ""
-        texts.append(f"{side} {dynamics.noise_names[noise]}{when}")
+    dynamics, at_start = simulator.dynamics, simulator.birth.primitives if simulator.birth else []
+    firsts, by_moment = (
+        point[: len(at_start)],
+        point[len(at_start) :].reshape(-1, len(dynamics.primitives) or 1),
+    )
+    found = [(draw, f"{name} at the start") for draw, (name, _) in zip(firsts, at_start, strict=True)]
+    for name, draws in zip(dynamics.noise_names, by_moment.T, strict=False):
+        moment, steady = int(np.abs(draws).argmax()), draws.sum() / np.sqrt(len(draws))
+        is_one_draw = abs(draws[moment]) > abs(steady) and len(draws) > 1
+        found.append(
+            (draws[moment], f"{name} in step {moment // dynamics.substeps + 1}")
+            if is_one_draw
+            else (steady, name)
+        )
+    found.sort(key=lambda each: -abs(each[0]))
+    texts = (
+        f"{'high' if size > 0 else 'low'} {name}"
+        for size, name in found[:_MOST_NAMED]
+        if abs(size) > abs(found[0][0]) / 2
+    )
     return " and ".join(dict.fromkeys(texts))
 
 
@@ -92,22 +106,31 @@ class Paths:
 
     def margins(self, points: Floats, are_ordinary: bool = False) -> Floats:
         """A fault on a path of the model's own law fails the job."""
+        walkers, best, _ = self.walked(points)
+        is_faulty = walkers[rows.STATUS] == rows.FAULT
+        if are_ordinary and is_faulty.any():
+            raise explain(self._lab.simulator, self._kernels.advance, walkers[:, is_faulty.argmax()].copy())
+        return np.where(walkers[rows.HIT] != 0, np.inf, np.where(is_faulty, -np.inf, best))
+
+    def walked(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The walkers at their ends, their best importance, and the rows of their accounts."""
         lab, advance, count, steps = self._lab, self._kernels.advance, len(points), self._steps
-        simulator, first = lab.simulator, advance.spare["draws"][0].index
-        walkers = population(advance.rows, count)
-        walkers[simulator.state_rows] = simulator.start[:, None]
-        walkers[first : first + points.shape[1], :count] = primitives_from(simulator, points).T
-        stride, best = 1 if simulator.functional.stops_in_target else steps, np.full(count, -np.inf)
+        simulator, walkers = lab.simulator, population(advance.rows, count)
+        walkers[: simulator.state_rows.stop] = simulator.entries(simulator.start[None]).T
+        walkers[advance.draws, :count] = primitives_from(simulator, points).T
+        stride, best = 1 if simulator.functional.arrives_at_any_time else steps, np.full(count, -np.inf)
+        earned = np.zeros((rows.ACCOUNTS, count))
         for _ in range(steps // stride):
             advance.kernel.run(walkers, count, lab.randomness.address, stride)
             self._kernels.gauge.run(walkers, count)
             np.maximum(best, walkers[rows.IMPORTANCE, :count], out=best)
+            np.maximum(walkers[rows.PEAK], walkers[rows.TAIL_BIN], out=walkers[rows.PEAK])
+            if simulator.functional.score.per == "time":
+                earned += walkers[: rows.ACCOUNTS, :count]
         lab.steps += int(walkers[rows.AGE, :count].sum())
         lab.work += _CALL_WORK + _LOOK_WORK * (steps // stride) + count * self.work
-        is_faulty = walkers[rows.STATUS, :count] == rows.FAULT
-        if are_ordinary and is_faulty.any():
-            raise explain(simulator, advance.step, walkers[:, is_faulty.argmax()].copy())
-        return np.where(walkers[rows.SCORE, :count] != 0, np.inf, np.where(is_faulty, -np.inf, best))
+        is_paid = simulator.functional.score.per == "end"
+        return walkers[:, :count], best, walkers[: rows.ACCOUNTS, :count] if is_paid else earned
 
     def move(
         self, points: Floats, margins: Floats, level: float, size: float, spread: Floats | float = 1.0

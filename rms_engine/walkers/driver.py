@@ -37,6 +37,9 @@ class Orders(NamedTuple):
     stride: int
     jitter: int
     has_divisor: bool
+    has_value: bool
+    keeps_peak: bool
+    bins_in_a_time: float  # of `by_time`
     levels: Floats  # rising, and closed by infinity
     bands_fall: bool
     forgives_faults: bool
@@ -64,7 +67,8 @@ class Roots(NamedTuple):
 class Tallies(NamedTuple):
     """`flux[group, k]` is the weight that reached level k, with the event last. The next three go by band.
 
-    `accounts[group]` sums the rows of the same name, and `parts[group]` divides the score among the event's parts.
+    `accounts[group]` sums the rows of the same name, and `parts[group]` divides the score among the event's parts,
+    and `by_time[group]` by when it was earned.
     `lost` is the weight of the walkers that were dropped, times their clock where time is what they earn.
     """
 
@@ -75,11 +79,12 @@ class Tallies(NamedTuple):
     tail: Floats
     accounts: Floats
     parts: Floats
+    by_time: Floats
     lost: Floats
 
     @property
     def by_group(self) -> tuple[Floats, ...]:
-        return self.flux, self.tail, self.accounts, self.parts
+        return self.flux, self.tail, self.accounts, self.parts, self.by_time
 
 
 @native
@@ -135,10 +140,23 @@ def _sum_up(walkers: Floats, start: int, stop: int, stride: int, orders: Orders,
             group = np.uint64(np.int64(walkers[rows.GROUP, i]))
             tallies.accounts[group, rows.DIVISOR] += walkers[rows.DIVISOR, i]
             tallies.accounts[group, rows.AWAY_DIVISOR] += walkers[rows.AWAY_DIVISOR, i]
-    if tallies.tail.shape[1]:
+    if orders.has_value:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            group = np.uint64(np.int64(walkers[rows.GROUP, i]))
+            tallies.accounts[group, rows.SIGNED] += walkers[rows.SIGNED, i]
+            tallies.accounts[group, rows.GIVEN] += walkers[rows.GIVEN, i]
+    if tallies.tail.shape[1] and orders.keeps_peak:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            if walkers[rows.TAIL_BIN, i] > walkers[rows.PEAK, i]:
+                line = tallies.tail[int(walkers[rows.GROUP, i])]
+                line[int(walkers[rows.TAIL_BIN, i])] += walkers[rows.TAIL_WEIGHT, i]
+                line[int(walkers[rows.PEAK, i])] -= walkers[rows.TAIL_WEIGHT, i]
+                walkers[rows.PEAK, i] = walkers[rows.TAIL_BIN, i]
+    elif tallies.tail.shape[1]:
+        stands_for = stride if orders.has_divisor else 1
         for i in range(np.uint64(start), np.uint64(stop)):
             group, place = np.uint64(np.int64(walkers[rows.GROUP, i])), np.int64(walkers[rows.TAIL_BIN, i])
-            tallies.tail[group, np.uint64(place)] += stride * walkers[rows.TAIL_WEIGHT, i]
+            tallies.tail[group, np.uint64(place)] += stands_for * walkers[rows.TAIL_WEIGHT, i]
 
 
 @native
@@ -180,7 +198,7 @@ def _account(
             counters[CULPRIT] = others[k]
             return False
     for k in range(scoring):
-        _credit(walkers, scorers[k], counters, roots, tallies, journal)
+        _credit(walkers, scorers[k], counters, orders, roots, tallies, journal)
     return True
 
 
@@ -230,7 +248,13 @@ def _attend(
 
 @native
 def _credit(
-    walkers: Floats, i: int, counters: Indices, roots: Roots, tallies: Tallies, journal: Floats
+    walkers: Floats,
+    i: int,
+    counters: Indices,
+    orders: Orders,
+    roots: Roots,
+    tallies: Tallies,
+    journal: Floats,
 ) -> None:
     score, group = walkers[rows.SCORE, i], int(walkers[rows.GROUP, i])
     roots.score[int(walkers[rows.ROOT, i])] += score
@@ -238,6 +262,8 @@ def _credit(
     tallies.accounts[group, rows.RARE_SCORE] += walkers[rows.RARE_SCORE, i]
     if tallies.parts.shape[1]:
         tallies.parts[group, int(walkers[rows.PART, i])] += score
+    if tallies.by_time.shape[1]:
+        tallies.by_time[group, int(np.ceil(walkers[rows.CLOCK, i] * orders.bins_in_a_time - 1e-9))] += score
     tallies.flux[group, -1] += walkers[rows.FIRST_HIT, i] * walkers[rows.WEIGHT, i]
     tallies.arrivals[-1] += walkers[rows.FIRST_HIT, i]
     counters[HITS] += 1

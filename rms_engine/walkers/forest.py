@@ -62,7 +62,8 @@ class Forest:
         arrivals, trials, steps = np.zeros((3, bands))
         flux, accounts = np.zeros((groups, bands)), np.zeros((groups, rows.ACCOUNTS))
         parts = np.zeros((groups, len(kernels.simulator.functional.parts or kernels.own_ways)))
-        tallies = Tallies(flux, arrivals, trials, steps, tail, accounts, parts, np.zeros(1))
+        by_time = np.zeros((groups, len(kernels.simulator.times) if kernels.sampler.tells_ways else 0))
+        tallies = Tallies(flux, arrivals, trials, steps, tail, accounts, parts, by_time, np.zeros(1))
         nobody, nothing = np.zeros((kernels.advance.rows, 0)), np.zeros((0, kernels.advance.noted_rows))
         return cls(roots, tallies, np.zeros(driver.COUNTERS, np.int64), nobody, nothing)
 
@@ -135,7 +136,10 @@ class Forest:
             width=lab.simulator.dynamics.width,
             stride=int(sampler.stride),
             jitter=int(sampler.cycles is not None and sampler.stride > 1),
-            has_divisor=len(lab.simulator.functional.rewards) > 1,
+            has_divisor=lab.simulator.functional.is_cyclic,
+            has_value="value" in lab.simulator.functional.rewards,
+            keeps_peak=lab.simulator.functional.stops_in_target,
+            bins_in_a_time=1 / times[1] if len(times := lab.simulator.times) else 0.0,
             levels=np.append(sampler.scheme.levels, np.inf),
             bands_fall=sampler.scheme.bands_fall,
             forgives_faults=self.is_forgiving,
@@ -154,7 +158,7 @@ class Forest:
             raise kernels.advance.kernel.failure or RuntimeError("a kernel aborted")
         if reason == driver.FAULTY:
             culprit = walkers[:, self.count(driver.CULPRIT)].copy()
-            raise explain(kernels.simulator, kernels.advance.step, culprit)
+            raise explain(kernels.simulator, kernels.advance, culprit)
         particles = max(self.roots.particles.max(), walkers.shape[1])
         raise EstimationError(
             "population_grows",

@@ -1,9 +1,9 @@
-"""One job's model and functional, joined into the kernel that steps walkers. Kernels are built once, and kept."""
+"""One job's model and functional, and all that is compiled from them. Kernels are built once, and kept."""
 
 import math
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar, cast
 
@@ -11,55 +11,48 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import encode
-from rms_engine.expressions.calculus import ZERO, all_of, at_most, equal, total, where
+from rms_engine.expressions.calculus import ZERO, where
 from rms_engine.expressions.clock import time_at
 from rms_engine.expressions.outline import Comparison, comparisons, outline_of, threshold_of
-from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute, walk
+from rms_engine.expressions.tree import Node, Parameter, Time, Variable, names_in, substitute, uses_time
 from rms_engine.models import dynamics_of
-from rms_engine.models.dynamics import Step
+from rms_engine.models.birth import Birth
 from rms_engine.models.proposal import Context, Proposal, Tilt
 from rms_engine.native import rows
 from rms_engine.native.kernel import Kernel, population
-from rms_engine.native.program import Assign, Local, Repeat, Row, Tunable
-from rms_engine.spec.job import Job
-from rms_engine.walkers.functional import functional_of
-from rms_engine.walkers.scoring import Scoring, TailCurve
+from rms_engine.native.program import Assign, Row, Tunable
+from rms_engine.spec.clocks import needs_a_clock
+from rms_engine.spec.job import Job, Query
+from rms_engine.walkers.advance import Advance, Assembly
+from rms_engine.walkers.questions import Focus, functional_of
+from rms_engine.walkers.scoring import TailCurve
 
 Built = TypeVar("Built")
 
 _MOST_KEPT, _SIMULATORS_KEPT = 48, 6
 _EVALUATED_AT_ONCE = 2048
-
-
-@dataclass(frozen=True)
-class Advance:
-    """The kernel that steps walkers. A journal keeps the first `noted_rows` of their rows."""
-
-    kernel: Kernel
-    step: Step
-    spare: rows.SpareRows
-    noted_rows: int
-
-    @property
-    def rows(self) -> int:
-        return self.spare.end
+_TIMES = 32
 
 
 class Simulator:
     """`deadline` is the functional's, on a walker's clock."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.dynamics = dynamics_of(job.model)
-        self.functional = functional_of(job.query)
+    def __init__(self, job: Job, focus: Focus | None = None) -> None:
+        self.job, self.focus = job, focus
+        self.functional = functional_of(job.query, focus)
+        self.dynamics = dynamics_of(
+            job.model, needs_a_clock(job.model, job.query), uses_time(self.functional.stops)
+        )
+        self.birth = Birth(job.model) if job.model.start else None
+        self._start = self.dynamics.start | (self.birth.typical if self.birth else {})
         deadline = self.functional.deadline
         self.deadline = None if deadline is None else self.dynamics.on_the_clock(deadline)
         self.outline = outline_of(self.functional.target)
         self.comparisons = list(comparisons(self.outline))
         self.margins = [comparison.margin for comparison in self.comparisons]
-        self.start = np.array(list(job.model.state.values()), dtype=np.float64)
+        self.start = np.array(list(self._start.values()), dtype=np.float64)
         self.state_rows = slice(rows.STATE, rows.STATE + len(self.start))
-        self._variables = {name: Row(rows.STATE + index) for index, name in enumerate(job.model.state)}
+        self._variables = {name: Row(rows.STATE + index) for index, name in enumerate(self._start)}
         self._parameters = {name: Tunable(value) for name, value in job.model.parameters.items()}
         self._kept: dict[bytes, object] = {}
         self._facts: dict[object, object] = {}
@@ -81,21 +74,36 @@ class Simulator:
 
     @cached_property
     def tail(self) -> Comparison | None:
-        """The event, if it is one threshold in steady state."""
-        return threshold_of(self.functional.target) if self.functional.is_cyclic else None
+        """The event, if it is one threshold whose lower values have a probability that a run can tell."""
+        functional = self.functional
+        has_chances = not functional.restarts and (functional.is_cyclic or functional.score.per == "end")
+        is_seen = not (self.dynamics.jumps and functional.stops_in_target and uses_time([functional.target]))
+        return (
+            threshold_of(functional.curve_top or functional.target)
+            if has_chances and is_seen and functional.is_confined
+            else None
+        )
+
+    @cached_property
+    def times(self) -> Floats:
+        """The clock's readings, up to the deadline, by which a run tells the chance of having hit the event."""
+        functional = self.functional
+        if not (self.deadline and functional.stops_in_target and functional.answer.quantity == "probability"):
+            return np.zeros(0)
+        span = self.deadline / _TIMES if self.dynamics.jumps else math.ceil(self.deadline / _TIMES)
+        return np.minimum(span * np.arange(math.ceil(self.deadline / span - 1e-9) + 1.0), self.deadline)
 
     @cached_property
     def is_homogeneous(self) -> bool:
         """Neither the model nor the event depends on the time."""
         causes = [node for _, nodes in self.dynamics.causes() for node in nodes]
-        return not any(isinstance(node, Time) for node in walk([*causes, *self.margins]))
+        return not uses_time([*causes, *self.margins])
 
     @cached_property
     def unending(self) -> "Simulator":
         """The same model, event and relevant variables, on paths that never stop."""
-        query = replace(self.job.query, kind="steady_state", before=None, horizon=None)
-        unending = Simulator(replace(self.job, query=query))
-        unending.relevant = self.relevant
+        unending = Simulator(replace(self.job, query=Query("steady_state", self.functional.target)))
+        unending.relevant, unending.dynamics = self.relevant, self.dynamics
         return unending
 
     def named(self, state: Floats) -> dict[str, float]:
@@ -130,9 +138,10 @@ class Simulator:
         return dict(zip(assignments, substitute(assignments.values(), meaning), strict=True))
 
     def entries(self, states: Floats) -> Floats:
-        """New walkers at these states, laid out as in a journal: a line for each."""
+        """New walkers at these states, laid out as in a journal: a line for each. A path that ends is at its start."""
         entries = np.zeros((len(states), self.state_rows.stop))
         entries[:, self.state_rows] = states
+        entries[:, rows.UNBORN] = bool(self.birth) and not self.functional.is_cyclic
         return entries
 
     def evaluator(self, nodes: Iterable[Node], width: int) -> Kernel:
@@ -172,78 +181,31 @@ class Simulator:
             rests = rows.hit | rows.inside if proposal.rests_inside else rows.hit
             tilt = {name: where(rests, Parameter(name), value) for name, value in tilt.items()}
         biasing = method.failure_biasing if proposal.tilted else None
-        return Context(rows.SpareRows(len(self.start)), stride, self.deadline, tilt, biasing, rests)
+        spare, rewrites_state = rows.SpareRows(len(self.start)), bool(self.birth or self.functional.restarts)
+        return Context(
+            spare, stride, self.deadline, tilt, biasing, rests, self.functional.stops, rewrites_state
+        )
 
     def _build_advance(
         self, proposal: Proposal, stride: int, tail_step: float | None, longest_stay: float
     ) -> Advance:
-        dynamics, context = self.dynamics, self._context(proposal, stride)
-        step = dynamics.step(proposal, context)
-        if proposal.mixed:
-            step = replace(step, log_ratio=context.spare.claim("ratio", 1)[0] * (1 / dynamics.substeps))
+        # Where it costs little, every kernel fills the tail curve, so that production compiles none of its own.
+        tail_step = tail_step or (None if self.functional.is_cyclic else 1.0)
         tail = TailCurve(self.tail, tail_step) if self.tail and tail_step else None
-        scoring = Scoring(self.functional, step, self.deadline, tail, longest_stay)
-        moved, duration, absorbed, idle, substep = (Local() for _ in range(5))
-        now = rows.clock + substep * (1 / dynamics.substeps) if dynamics.substeps > 1 else rows.clock
-        last_step = [now, *self._variables.values(), *step.outcome] if proposal.remembers else []
-        move: Assign = {
-            **self._move(step),
-            duration: step.duration,
-            absorbed: step.late or step.absorbed or ZERO,
-            idle: step.idle or ZERO,
-            substep: substep + 1,
-            **dict(zip(context.spare.claim("last step", len(last_step)), last_step, strict=True)),
-        }
-        finite = equal(total(self._variables[name] * 0 for name in step.following), 0)
-        clock = rows.clock + duration
-        clock = at_most(clock, Tunable(self.deadline)) if self.deadline else clock
-        tally: Assign = {
-            rows.status: where(moved & ~finite, rows.FAULT, rows.status),
-            rows.steps: where(moved, rows.steps + 1, rows.steps),
-            rows.clock: where(moved, clock, rows.clock),
-        }
-        kernel = dynamics.kernel(
-            opening=[self.bind(scoring.opening()), *step.before_round],
-            step=[
-                self.bind({moved: rows.is_alive, substep: ZERO, **scoring.before_step()}),
-                Repeat(dynamics.substeps, [*step.before_move, self.bind(move, now)]),
-                tally,
-                self.bind(scoring.after_step(moved, duration, absorbed, idle)),
-            ],
-            closing=[self.bind(statement) for statement in scoring.closing()],
-        )
-        is_all_noted = proposal.remembers or proposal.notes_leaps
-        return Advance(
-            kernel, step, context.spare, context.spare.end if is_all_noted else self.state_rows.stop
-        )
-
-    def _move(self, step: Step) -> Assign:
-        """A walker that breaks a requirement stays where it was, so that the message can give its state."""
-        changes = {self._variables[name]: node for name, node in step.following.items()} | {**step.kept}
-        if step.log_ratio:
-            changes[rows.log_weight] = rows.log_weight + step.log_ratio
-        for row, happened in ((rows.rare, step.rare), (rows.leapt, step.leapt)):
-            if happened:
-                changes[row] = where(happened, 1, row)
-        if step.blind:
-            changes[rows.alarm] = where(step.blind, rows.BLIND, rows.alarm)
-        if not step.requirements:
-            return {row: where(rows.is_alive, node, row) for row, node in changes.items()}
-        valid = step.valid or all_of(requirement.holds for requirement in step.requirements)
-        moves = rows.is_alive & valid
-        changes = {row: where(moves, node, row) for row, node in changes.items()}
-        return {**changes, rows.status: where(rows.is_alive & ~valid, rows.FAULT, rows.status)}
+        relevant = [self.dynamics.variables[index] for index in self.relevant]
+        assembly = Assembly(self.dynamics, self.functional, self.birth, self._start, relevant, self.bind)
+        return assembly.advance(proposal, self._context(proposal, stride), tail, longest_stay)
 
 
-_simulators: dict[int, Simulator] = {}
+_simulators: dict[tuple[int, bytes], Simulator] = {}
 _one_at_a_time = threading.Lock()
 
 
-def simulator_of(job: Job) -> Simulator:
+def simulator_of(job: Job, focus: Focus | None = None) -> Simulator:
     """A simulator holds on to its job, so the job's identity cannot pass to another while it is kept."""
     with _one_at_a_time:
-        simulator = _simulators.pop(id(job)) if id(job) in _simulators else Simulator(job)
-        _simulators[id(job)] = simulator
+        key = id(job), encode(focus)
+        simulator = _simulators[key] = _simulators.pop(key) if key in _simulators else Simulator(job, focus)
         if len(_simulators) > _SIMULATORS_KEPT:
             del _simulators[next(iter(_simulators))]
     return simulator

@@ -104,6 +104,35 @@ class FiniteChain:
     def at_time(self, event, time):
         return float(self._law_at(self.moves, 0, time)[self.where(event)].sum())
 
+    def values(self, value):
+        return np.array([float(value(*state)) for state in self.states])
+
+    def steady_mean(self, value):
+        return float(self.stationary_law() @ self.values(value))
+
+    def mean_at(self, value, time):
+        return float(self._law_at(self.moves, 0, time) @ self.values(value))
+
+    def accumulated(self, value, time):
+        """A jump chain's mean is smooth in time, so Gauss-Legendre quadrature integrates it."""
+        if self.step:
+            return self.step * sum(self.mean_at(value, k * self.step) for k in range(round(time / self.step)))
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        return time / 2 * float(weights @ [self.mean_at(value, time / 2 * (1 + node)) for node in nodes])
+
+    def accumulated_until(self, value, end):
+        """`end` counts from the first step on. With a value of 1 this is the mean time."""
+        going = np.flatnonzero(~self.where(end))
+        rows = self.moves[np.concatenate([[0], going])]
+        # The new states are: ended, a copy of the start that is never returned to, and those still going.
+        moves = np.zeros((len(going) + 2, len(going) + 2))
+        moves[1:, 0], moves[1:, 2:] = rows[:, self.where(end)].sum(1), rows[:, going]
+        earned = np.append(0, self.values(value)[np.concatenate([[0], going])])
+        for last in range(len(moves) - 1, 1, -1):
+            _eliminate(moves, last)
+            earned[:last] += moves[:last, last] * earned[last]
+        return float(earned[1] / moves[1, 0]) * (self.step or 1.0)
+
     def _law_at(self, moves, start, time):
         law = np.zeros(len(moves))
         law[start] = 1.0

@@ -54,13 +54,13 @@ def is_bounded(estimate, relative_error, truth):
     """What a tolerance in standard errors cannot check, as it grows with the error that an answer states."""
     if relative_error is None:
         return False
-    return relative_error <= LARGEST_ERROR and abs(estimate - truth) <= LARGEST_MISS * truth
+    return relative_error <= LARGEST_ERROR and abs(estimate - truth) <= LARGEST_MISS * abs(truth)
 
 
 def agrees(estimate, relative_error, truth):
     if not is_bounded(estimate, relative_error, truth):
         return False
-    return abs(estimate - truth) <= (STANDARD_ERRORS * relative_error + 1e-6) * max(estimate, truth)
+    return abs(estimate - truth) <= (STANDARD_ERRORS * relative_error + 1e-6) * max(abs(estimate), abs(truth))
 
 
 def assert_agrees(estimate, relative_error, truth):
@@ -76,13 +76,14 @@ def assert_accurate(document, truth, plugin=None):
     for retry in range(3):
         turn = run({**document, "seed": document["seed"] + retry}, plugin)
         result = turn.result
-        assert result["estimate"] > 0, result["warnings"]
+        assert result["verdict"] != "bound_only", result["warnings"]
         assert_agrees(result["estimate"], result["relative_error"], truth)
         if result["verdict"] == "trusted":
             break
     assert (result["verdict"], result["warnings"]) == ("trusted", [])
     assert result["relative_error"] <= document["stop"]["relative_error"]
-    assert 0 <= result["interval"][0] <= result["estimate"] <= result["interval"][1] <= 1
+    assert result["interval"][0] <= result["estimate"] <= result["interval"][1]
+    assert result["quantity"] != "probability" or 0 <= result["interval"][0] <= result["interval"][1] <= 1
     return turn
 
 

@@ -239,7 +239,7 @@ def test_a_model_that_still_drifts_in_stage_one():
 
 
 def test_walkers_that_never_end():
-    model = chain("if(x > 7, x, 0.8*x + z)", z="normal(0, 1)")
+    model = chain("if(x > 7, x + abs(z), 0.8*x + z)", z="normal(0, 1)")
     document = job_of(
         model, hitting("x < -5", before="x < -1 and t > 200"), 4e8, type="monte_carlo", replicas=20
     )

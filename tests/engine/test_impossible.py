@@ -113,7 +113,7 @@ def test_a_range_holds_every_value_of_its_operation(operation):
         1e200,
         math.inf,
     ]
-    for _ in range(1500):
+    for _ in range(2000):
         triples = [sorted(rng.choices(ends, k=3)) for _ in range(OPERATIONS[operation].arity)]
         values = [value for _, value, _ in triples]
         spans = [

@@ -10,7 +10,7 @@ from tests.native.compiled import Crowd, simulator_of
 def compilations(monkeypatch):
     """The IR of each kernel compiled from here on."""
     seen, real = [], kernel.MachineCode
-    monkeypatch.setattr(kernel, "MachineCode", lambda ir, name: seen.append(ir) or real(ir, name))
+    monkeypatch.setattr(kernel, "MachineCode", lambda ir, *more: seen.append(ir) or real(ir, *more))
     return seen
 
 

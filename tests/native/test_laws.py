@@ -9,6 +9,8 @@ from scipy import stats
 
 from rms_engine.expressions.calculus import at_most
 from rms_engine.models.laws import LAWS
+from rms_engine.models.lifetimes import LIFETIMES
+from rms_engine.native import binomial
 from rms_engine.native.program import Tunable
 from tests.native.compiled import Crowd, parsed, simulator_of, values_at
 from tests.native.tails import misfit
@@ -24,6 +26,14 @@ EXACT = {
     "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
     "poisson": stats.poisson,
     "student_t": stats.t,
+    "binomial": stats.binom,
+    "geometric": lambda p: stats.geom(p, loc=-1),
+    "gumbel": stats.gumbel_r,
+    "beta": stats.beta,
+    "chi_square": stats.chi2,
+    "categorical": lambda *weights: stats.rv_discrete(
+        values=(np.arange(len(weights)) + 1, np.divide(weights, sum(weights)))
+    )(),
 }
 # The gamma and Poisson samplers change their method with their argument.
 ARGUMENTS = {
@@ -37,11 +47,17 @@ ARGUMENTS = {
     "gamma": [(4.5, 2), (0.4, 3)],
     "poisson": [(3,), (400,)],
     "student_t": [(3,), (1.5,)],
+    "binomial": [(40, 0.3), (900, 0.8)],
+    "geometric": [(0.2,), (0.001,)],
+    "gumbel": [(100, 10), (90, 14)],
+    "beta": [(2, 5), (0.5, 1.5)],
+    "chi_square": [(3,), (40,)],
+    "categorical": [(3, 1e-4, 1), (1, 1, 2)],
 }
 
 
 def batches(law, arguments, count=3_000_000):
-    names = ["a", "b"][: len(arguments)]
+    names = ["a", "b", "c"][: len(arguments)]
     model = {
         "type": "chain",
         "state": {"x": 0},
@@ -82,6 +98,36 @@ def test_a_huge_count_has_the_tails_of_a_normal(mean):
     """Its skewness is below 1e-4."""
     standard = ((batch - mean) / math.sqrt(mean) for batch in batches("poisson", (mean,), 1_000_000))
     assert misfit(standard, stats.norm()) is None
+
+
+@pytest.mark.parametrize(
+    ("trials", "chance"), [(7, 0.5), (250, 1e-7), (10**4, 0.97), (10**7, 0.4), (10**13, 2e-12)]
+)
+def test_a_binomial_count_is_the_quantile_of_its_normal_draw(trials, chance):
+    """A wide law may round a draw at the very edge of a count to its neighbour."""
+    law, normals = stats.binom(trials, chance), np.linspace(-30, 30, 241) + 0.01
+    counts = np.array([binomial.compiled().ctypes(trials, chance, each) for each in normals])
+    slack, low = 0.01 * (law.std() > 300), normals < 0
+    inside, outside = (
+        np.where(low, law.logcdf(counts - 1 + step), law.logsf(counts - step)) for step in (0, 1)
+    )
+    tail = stats.norm.logsf(abs(normals))
+    assert np.all((inside - slack <= tail) & (tail <= outside + slack))
+
+
+@pytest.mark.parametrize("law", LIFETIMES)
+def test_a_lifetimes_hazard_and_its_inverse_in_both_tails(law):
+    arguments = ARGUMENTS[law][0]
+    exact, lifetime = EXACT[law](*arguments), LIFETIMES[law]
+    chances = np.array(
+        [1e-9, 1e-3, 0.4] if law in ("uniform", "beta", "pareto") else [1e-200, 1e-30, 1e-6, 0.4]
+    )
+    ages = np.concatenate([exact.ppf(chances), exact.isf(chances)])
+    hazards = np.concatenate([-np.log1p(-chances), -np.log(chances)])
+    simulator, (age, hazard) = parsed(["x", "y"])
+    trees = [lifetime.hazard(age, *map(Tunable, arguments)), lifetime.age(hazard, *map(Tunable, arguments))]
+    compiled = values_at(simulator, trees, np.column_stack([ages, hazards]))
+    np.testing.assert_allclose(compiled, np.column_stack([hazards, ages]), rtol=1e-5)
 
 
 @pytest.mark.parametrize("law", LAWS)

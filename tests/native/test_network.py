@@ -123,7 +123,7 @@ def test_faults_get_the_same_message(crowd_on, rate, change, code):
     for path in ("sparse", "dense"):
         crowd = crowd_on(path, model).step(6)
         assert np.all(crowd[rows.STATUS] == rows.FAULT)
-        errors.append(explain(crowd.simulator, crowd.advance.step, crowd.matrix[:, 0].copy()))
+        errors.append(explain(crowd.simulator, crowd.advance, crowd.matrix[:, 0].copy()))
     assert errors[0].code == errors[1].code == code
     assert errors[0].message == errors[1].message
 

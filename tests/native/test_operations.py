@@ -13,7 +13,7 @@ from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Row
 from rms_engine.native.randomness import Randomness
 
-WRITTEN = [name for name, operation in OPERATIONS.items() if operation.written]
+WRITTEN = [name for name, operation in OPERATIONS.items() if operation.written and not operation.is_borrowed]
 
 
 def points_for(name):
@@ -39,13 +39,15 @@ def test_the_emitter_agrees_with_the_table(name):
     np.testing.assert_allclose(values, folded(name, points), rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", [name for name, operation in OPERATIONS.items() if not operation.fold])
+@pytest.mark.parametrize(
+    "name", [name for name, operation in OPERATIONS.items() if not (operation.fold or operation.is_borrowed)]
+)
 def test_a_draw_is_emitted_even_for_a_constant_argument(name):
     draws = compiled(apply(name, Number(5.0)), [(0.0,)] * 800)
     assert (draws.mean(), draws.var()) == pytest.approx((5, 5), rel=0.25)
 
 
-def test_the_network_interpreter_has_all_that_users_can_write():
+def test_the_network_interpreter_has_all_that_users_can_write_but_what_is_borrowed():
     assert set(network_jumps.OPERATIONS) == {*WRITTEN, "sum"}
 
 

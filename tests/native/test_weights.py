@@ -48,7 +48,8 @@ def share_beyond(noise, limits, proposal=LEAPING, shift=0.0, batches=25):
     for _ in range(batches):
         crowd[rows.LOG_WEIGHT][:], crowd[rows.STATUS][:], crowd.states[:] = 0, rows.ALIVE, 0
         draws, log_weights = crowd.step().states[0], crowd[rows.LOG_WEIGHT]
-        own_share = (1 - proposal.leaps) * math.prod(1 - aim.share for aim in proposal.aims)
+        draws = len(crowd.simulator.dynamics.primitives)
+        own_share = (1 - proposal.leaps) ** draws * math.prod(1 - aim.share for aim in proposal.aims)
         assert np.nanmax(log_weights) <= -math.log(own_share * (SETTINGS.own_share if shift else 1)) + 1e-9
         for index, (threshold, side, chance) in enumerate(limits):
             scores = np.exp(log_weights[side * (draws - threshold) > 0] - math.log(chance))
@@ -74,6 +75,9 @@ def assert_exact(noise, limits, **drawn):
         ("pareto(2.5, 1)", stats.pareto(2.5), (1,)),
         ("gamma(4.5, 2)", stats.gamma(4.5, scale=2), (1, -1)),
         ("gamma(2e5, 1)", stats.gamma(2e5), (1, -1)),
+        ("chi_square(5)", stats.chi2(5), (1, -1)),
+        ("gumbel(3, 2)", stats.gumbel_r(3, 2), (1, -1)),
+        ("beta(3, 5)", stats.beta(3, 5), (-1,)),
     ],
 )
 def test_every_law_is_exact_down_to_1e_300(noise, law, sides):
@@ -90,6 +94,23 @@ def test_an_aim_that_starts_too_far_out_still_finds_where_the_tail_begins(noise,
     edge = law.isf(1e-9)
     aimed = Proposal(leaps=1e-6, aims=[LeapAim(draw=0, share=0.3, start=1.1 * edge, scale=0.06 * edge)])
     assert_exact(noise, [(edge, 1, 1e-9), (law.isf(0.3), 1, 0.3)], proposal=aimed, batches=2)
+
+
+@pytest.mark.parametrize(
+    ("noise", "law", "above", "below"),
+    [
+        ("binomial(2000, 0.3)", stats.binom(2000, 0.3), (620, 800, 1380), (590, 400, 10)),
+        ("geometric(0.4)", stats.geom(0.4, loc=-1), (2, 60, 1300), (1,)),
+    ],
+)
+def test_the_far_tails_of_the_other_counts(noise, law, above, below):
+    limits = [(count, 1, law.sf(count)) for count in above]
+    assert_exact(noise, limits + [(count, -1, law.cdf(count - 1)) for count in below])
+
+
+def test_a_rare_category_between_two_common_ones():
+    crowd = Crowd(simulator_of(one_noise("categorical(1, 1e-290, 1)")), COUNT, LEAPING).step()
+    assert agrees(crowd, crowd.states[0] == 2, 0.5e-290)
 
 
 def test_the_upper_end_of_a_uniform_and_both_tails_of_a_student_law():

@@ -14,7 +14,7 @@ def with_nodes(count):
 
 SIZED = {
     "variables": (
-        200,
+        1_000,
         lambda n: changed(SDE, {"model.state": {"x": 0} | {f"x{k}": 0 for k in range(n - 1)}}),
     ),
     "transitions": (2_000, lambda n: changed(QUEUE, {"model.transitions": [{"rate": 1, "change": {}}] * n})),
@@ -46,7 +46,7 @@ def test_limits_can_be_lowered_and_lifted():
     _, with_variables = SIZED["variables"]
     with pytest.raises(JobError, match="limit is 2 state variables"):
         parse_job(with_variables(3), limits=Limits(variables=2))
-    assert len(parse_job(with_variables(300), limits=NO_LIMITS).model.state) == 300
+    assert len(parse_job(with_variables(1300), limits=NO_LIMITS).model.state) == 1300
 
 
 def test_the_largest_dense_linear_model_is_legal():

@@ -39,12 +39,15 @@ _UNSEEN_WEIGHT, _UNSEEN_SHARE = 100.0, 0.05
 
 def is_all_there_is(simulator: Simulator) -> bool:
     """A path of one step cannot be split. The other explorers then run only if this one fails."""
-    return simulator.deadline == 1 and 0 < draws_in_a_path(simulator) <= _FEW_DRAWS
+    return simulator.deadline == 1 and draws_in_a_path(simulator) > 0
 
 
 def join(entrant: Entrant) -> None:
-    if count := draws_in_a_path(entrant.simulator):
-        entrant.start("draws", _explore(entrant), "prepares" if count <= _FEW_DRAWS else "speeds")
+    count = draws_in_a_path(entrant.simulator)
+    if 0 < count <= _FEW_DRAWS or is_all_there_is(entrant.simulator):
+        entrant.start("draws", _explore(entrant), "prepares")
+    elif count:
+        entrant.start("draws", _explore(entrant), "speeds")
 
 
 def _explore(entrant: Entrant) -> Script[None]:
@@ -53,7 +56,9 @@ def _explore(entrant: Entrant) -> Script[None]:
     proposal = Proposal(given_steps=steps, watches_rare=entrant.simulator.dynamics.has_branches)
     margins = Sampler(proposal, entrant.bulk.distance)
     searches = [FindSubsets(sampler=margins), Cooling(sampler=margins)]
-    if count > _FEW_DRAWS:
+    if count > _FEW_DRAWS and steps == 1:  # cooling fails in so many dimensions
+        searches = searches[:1]
+    elif count > _FEW_DRAWS:
         yield from entrant.race.until_needed()
         searches = [FindSubsets(sampler=margins, chains=_LONG_CHAINS, moves=_LONG_MOVES)] * _LONG_SEARCHES
     reports = yield from ledger.run("pilot", searches)
@@ -67,7 +72,13 @@ def _explore(entrant: Entrant) -> Script[None]:
             "draws", Pilot(sampler, stage_steps=[steps]), [sampler], paths * steps
         )
     is_fitted = any(entry.effective_roots > SETTINGS.luck for entry in entered)
-    if count <= _FEW_DRAWS and isinstance(reports[0], Reached) and not is_fitted:
+    is_short = count <= _FEW_DRAWS or steps == 1
+    if (
+        is_short
+        and isinstance(reports[0], Reached)
+        and not is_fitted
+        and entrant.simulator.functional.is_indicator
+    ):
         sampler = margins.but(scheme=reports[0].subsets, stride=steps)
         allowance = _SUBSET_ROOTS * reports[0].subsets.paths * steps
         yield from entrant.try_out("subsets", Pilot(sampler, stage_steps=[steps]), [sampler], allowance)
@@ -95,7 +106,7 @@ def _paths_in_a_round(draws: int) -> int:
 @stored
 @dataclass(kw_only=True)
 class Refit(OnDraws):
-    """None for a long path whose mixture would seldom draw some of the `points`, as when it can arrive at any time."""
+    """None for many draws whose mixture would seldom draw some of the `points`, as when it can arrive at any time."""
 
     mixture: NormalMixture | None = None
 
@@ -104,12 +115,18 @@ class Refit(OnDraws):
         return _paths_in_a_round(self.points.shape[1])
 
     def go_on(self, lab: Lab, paths: Paths) -> "Refit | NormalMixture | None":
-        is_long, mixture = self.points.shape[1] > _FEW_DRAWS, self.mixture
+        is_wide, mixture = self.points.shape[1] > _FEW_DRAWS, self.mixture
+        is_long = is_wide and self.sampler.proposal.given_steps > 1
         if mixture is None:
-            noises = len(lab.simulator.dynamics.primitives)
-            mixture = (
-                WaveletMixture.along(self.points, noises) if is_long else NormalMixture.around(self.points)
-            )
+            noises = self.points.shape[1] if lab.simulator.birth else len(lab.simulator.dynamics.primitives)
+            if is_long:
+                mixture = WaveletMixture.along(self.points, noises)
+            else:  # in many dimensions, each chain's points would look like a cluster
+                mixture = (
+                    NormalMixture.about_the_mean(self.points)
+                    if is_wide
+                    else NormalMixture.around(self.points)
+                )
         points, log_ratios = mixture.sample(self.paths, lab.rng)
         is_inside = paths.margins(points) == np.inf
         points, log_ratios = points[is_inside], log_ratios[is_inside]
@@ -117,11 +134,11 @@ class Refit(OnDraws):
         lab.work += 3 * mixture.work * self.paths
         usual = logsumexp(2 * log_ratios) - logsumexp(log_ratios) if len(points) else -math.inf
         # A long path's first mixture is fitted to few independent chains, and takes more rounds to forget them.
-        is_rough = is_long and len(points) and logsumexp(log_ratios) - usual < math.log(_SETTLED_POINTS)
+        is_rough = is_wide and len(points) and logsumexp(log_ratios) - usual < math.log(_SETTLED_POINTS)
         if self.round + 1 < (_MOST_ROUNDS if is_rough else _ROUNDS):
             return replace(self, mixture=mixture, round=self.round + 1)
         mixture = replace(mixture, leaders=_leaders(mixture, paths))
-        if not is_long:
+        if not is_wide:
             return mixture
         for _ in range(_LONG_MOVES * _ROUNDS):  # so that the points are nearer to a fair sample
             self.move(paths, np.full(len(self.points), np.inf), math.inf)

@@ -42,7 +42,7 @@ def join(entrant: Entrant) -> None:
     if simulator.deadline and len(simulator.relevant) <= MOST_VARIABLES:
         task = LearnDeadlineForecast(steps=min(_DEADLINE_STEPS, 0.05 * ledger.steps_left))
         entrant.start("forecast", _enter(entrant, task), "speeds")
-    if simulator.functional.stops_in_target and len(simulator.relevant) > 1 and simulator.is_homogeneous:
+    if simulator.functional.arrives_at_any_time and len(simulator.relevant) > 1 and simulator.is_homogeneous:
         entrant.start("a forecast at all lags", _as_if_steady(entrant), "speeds")
 
 

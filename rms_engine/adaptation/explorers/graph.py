@@ -14,19 +14,23 @@ from rms_engine.adaptation.bulk import Bulk
 from rms_engine.adaptation.entering import Entrant
 from rms_engine.adaptation.ledger import Script
 from rms_engine.adaptation.pilot import Pilot
+from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.doubt import ABSORPTION, Doubt, settles_elsewhere
 from rms_engine.estimators.task import Task
-from rms_engine.expressions.calculus import ZERO
-from rms_engine.importance.graph.search import search
+from rms_engine.importance.graph.native import TERMINAL
+from rms_engine.importance.graph.search import Graph, search
 from rms_engine.importance.graph.successors import has_graph, successors_of
 from rms_engine.importance.graph.table import LOWEST_VALUE, Table
 from rms_engine.models.proposal import Proposal
+from rms_engine.models.timed import Timed
+from rms_engine.native import rows
 from rms_engine.schemes.ramp import Ramp
 from rms_engine.schemes.window import STEERED_FLOOR, Window
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Cycles, Sampler
+from rms_engine.walkers.simulator import Simulator
 
 if TYPE_CHECKING:
     from rms_engine.importance.graph.solution import Solution
@@ -36,12 +40,14 @@ _MOST_NUMBERS = 2**22
 _SOLVING_WORK = 1.5e4  # for each state that the search may find, beside the first budget
 _LEAPS = 1e-5  # an exhaustive table knows the rare transitions, so these only matter off it
 _MOST_BANDS = 60
+_HUGE = 1e100
+_USUAL = 4  # the first states that a search finds are the likeliest
 _STUCK = "it does not hold at the start, which the model never leaves"
 
 
 def join(entrant: Entrant) -> None:
     """It needs no warm-up."""
-    if entrant.simulator.knows(has_graph):
+    if entrant.simulator.knows(has_graph) and not isinstance(entrant.simulator.dynamics, Timed):
         entrant.start("graph", _explore(entrant), "searches")
 
 
@@ -84,41 +90,73 @@ class SolveWhole(Task):
         from rms_engine.importance.graph.solution import solve  # slow to import
         from rms_engine.importance.graph.values import closed_classes, knots_for
 
-        simulator, reward = lab.simulator, lab.simulator.functional.rewards[0]
-        jumps = simulator.dynamics.jumps
-        rewards = [reward.rate or reward.payoff or ZERO]
-        successors = simulator.kept("successors", lambda: successors_of(simulator, rewards))
+        simulator, functional, jumps = lab.simulator, lab.simulator.functional, lab.simulator.dynamics.jumps
+        successors = simulator.kept("successors", lambda: successors_of(simulator, [functional.target]))
         graph = search(lab, successors, 0, simulator.relevant, self.size)
-        if successors.is_complete and not (graph.is_unknown.any() or graph.rewards.any()):
+        if (
+            successors.is_complete
+            and functional.is_confined
+            and not (graph.is_unknown.any() or graph.rewards.any())
+        ):
             return (
                 f"it holds in none of the {len(graph):,} states that the model can reach"
                 if len(graph) > 1
                 else _STUCK
             )
         closed = closed_classes(graph) if simulator.functional.is_cyclic else []
-        if any(len(members) == 1 for members in closed):
+        if any(
+            len(members) == 1 or (functional.restarts and not graph.rewards[members].any())
+            for members in closed
+        ):
             return ABSORPTION
         if len(closed) > 1:
             return settles_elsewhere(simulator.named(graph.states(simulator, closed[1][:1])[0]))
         knots = knots_for([graph], simulator.deadline, jumps) if simulator.deadline else None
-        solution = solve(lab, graph, knots, most_work(self.size)) if graph.could_suffice else None
+        earnings = _earnings(simulator, graph)
+        is_promising = graph.could_suffice and np.isfinite(earnings).all() and earnings.any()
+        solution = (
+            solve(lab, graph, knots, most_work(self.size), earnings / earnings.max())
+            if is_promising
+            else None
+        )
         if solution is None:
             return bool(graph.rewards.any())
         bulk = replace(
             Bulk.unseen(simulator), path_steps=solution.steps, pool=graph.states(simulator, [solution.root])
         )
-        values, estimate, cycles = solution.scores / solution.score, solution.score, None
+        values, estimate, cycles = solution.scores / solution.score, solution.score * earnings.max(), None
+        if functional.score.per == "entry":  # which is earned on the way into a state
+            values = values + (graph.rewards[:, None] / (solution.score * earnings.max()))
         if solution.times is not None and solution.usual is not None:
             # Both ends of the ratio are aimed at, so that a long stay is met however rare it is.
             time = solution.times[solution.root, 0]
             values, estimate = (values + solution.times / time) / 2, estimate / time
             cycles = Cycles(np.array([bulk.pool[0]] * 2), on_every_return=not jumps, regenerative=True)
             bulk = bulk.with_tail(simulator, simulator.entries(solution.usual))
+        else:
+            bulk = bulk.with_tail(
+                simulator, simulator.entries(graph.states(simulator, np.arange(len(graph))[:_USUAL]))
+            )
         table = Table.of("graph", True, [[(graph, solution.lost, values)]], knots)
         if not jumps:
             table = replace(table, chances=graph.found.rate, states=graph.found.states)
         pilot = table_pilot(table, [solution], float(values[graph.rewards != 0, -1].min()), estimate)
         return replace(pilot, sampler=pilot.sampler.but(cycles=cycles)), bulk
+
+
+def _earnings(simulator: Simulator, graph: Graph) -> Floats:
+    """Each state's score. That of entries is the rate at which they are made from there."""
+    score = simulator.functional.score
+    if score.per == "entry":
+        return np.asarray(graph.rates @ graph.rewards * (1 - graph.rewards))
+    if score.amount is simulator.functional.target:
+        return graph.rewards
+    entries = simulator.entries(graph.states(simulator, np.arange(len(graph))))
+    entries[:, rows.CLOCK] = simulator.deadline or 0.0
+    has_ended = (graph.found.kind == TERMINAL) & (score.per == "time")
+    return np.where(
+        graph.is_unknown | has_ended, 0.0, simulator.evaluate([score.amount], entries)[:, 0].clip(max=_HUGE)
+    )
 
 
 def most_work(size: int) -> float:

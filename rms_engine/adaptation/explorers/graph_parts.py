@@ -3,6 +3,9 @@
 V is the log of a sum over the parts of its `or`, each solved on its own variables. A large `and` of independent
 subsystems is a product of their chances of being down: at the deadline, at the best lag before it, or in steady state
 after a short wait.
+
+A model with timers is solved as if they were exponential, and one whose rates vary as if they did so in steps.
+ That only hints at its value function.
 """
 
 import math
@@ -24,8 +27,9 @@ from rms_engine.expressions.calculus import all_of
 from rms_engine.expressions.outline import Outline, condition_of, conjuncts, cut_sets
 from rms_engine.expressions.tree import Node, Variable, names_in
 from rms_engine.importance.graph.search import Graph, search
-from rms_engine.importance.graph.successors import Successors, has_graph, successors_of
+from rms_engine.importance.graph.successors import Successors, has_graph, is_seasonal, successors_of
 from rms_engine.importance.graph.table import Table
+from rms_engine.models.timed import Timed
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.simulator import Simulator
@@ -34,15 +38,17 @@ if TYPE_CHECKING:
     from rms_engine.importance.graph.solution import Solution
 
 _PART_SIZES = SIZES[1:4]
+_SEASONS = 96
 _DEAR_PARTS = 2  # all parts together get the work of so many
 _FEW_VARIABLES = 8  # a part of so few is quicker to solve whole
 
 
 def join(entrant: Entrant) -> None:
     simulator = entrant.simulator
-    if simulator.dynamics.jumps and simulator.knows(has_graph) and len(simulator.relevant) > 1:
+    if simulator.dynamics.jumps and simulator.knows(has_graph) and simulator.functional.is_confined:
         parts = cut_sets(simulator.outline)
-        if len(parts) > 1 or _factors(simulator, parts[0]):
+        has_parts = len(simulator.relevant) > 1 and (len(parts) > 1 or _factors(simulator, parts[0]))
+        if has_parts or isinstance(simulator.dynamics, Timed):
             entrant.start("graphs of the parts", _explore(entrant), "searches")
 
 
@@ -74,7 +80,11 @@ class SolveParts(Task):
     size: int
 
     def run(self, lab: Lab) -> Pilot | None:
-        from rms_engine.importance.graph.solution import solve, solve_factor  # slow to import
+        from rms_engine.importance.graph.solution import (
+            solve,
+            solve_by_season,
+            solve_factor,
+        )  # slow to import
         from rms_engine.importance.graph.values import knots_for
 
         simulator = lab.simulator
@@ -86,19 +96,30 @@ class SolveParts(Task):
                 return None
         graphs = {id(graph): graph for part in parts for graph in part}
         knots = knots_for(list(graphs.values()), simulator.deadline, True) if simulator.deadline else None
+        if is_seasonal(simulator):
+            knots = np.linspace(0, simulator.deadline or 0.0, _SEASONS + 1)
         solutions, in_products = {}, {id(graph) for part in parts if part[1:] for graph in part}
         spent = lab.work
         for key, graph in graphs.items():
             work = min(most_work(self.size), spent + _DEAR_PARTS * most_work(self.size) - lab.work)
             is_factor = key in in_products and knots is None
-            solution = solve_factor(lab, graph, work) if is_factor else solve(lab, graph, knots, work)
+            if knots is not None and is_seasonal(simulator):
+                solution = solve_by_season(lab, graph, knots, _SEASONS * work / 8)
+            else:
+                solution = solve_factor(lab, graph, work) if is_factor else solve(lab, graph, knots, work)
             if solution is None:
                 return None
             solutions[key] = solution
         solved = [[solutions[id(graph)] for graph in part] for part in parts]
         if simulator.functional.stops_in_target:
             solved = [[_at_best_lag(each) for each in part] if part[1:] else part for part in solved]
-        return _joined(solved, knots, searched.is_exact and simulator.functional.exit is None)
+        return _joined(solved, knots, searched.is_exact and _is_all_solved(simulator))
+
+
+def _is_all_solved(simulator: Simulator) -> bool:
+    functional = simulator.functional
+    is_probability = functional.is_indicator and not (functional.exit or functional.restarts)
+    return is_probability and not isinstance(simulator.dynamics, Timed)
 
 
 class _Searched:
@@ -127,9 +148,10 @@ class _Searched:
         if (condition, may_stop) not in self._graphs:
             simulator, place = self._lab.simulator, self._conditions.index(condition)
             variables = simulator.dynamics.influences([condition])
-            if len(variables) == len(simulator.relevant):
+            if len(variables) == len(simulator.relevant) and len(self._conditions) > 1:
                 names, self.is_exact = names_in([condition], Variable), False
                 variables = [index for index in variables if simulator.dynamics.variables[index] in names]
+            variables = [index for index in variables if index < len(simulator.job.model.state)]
             graph = search(self._lab, self._successors, place, variables, self._size, may_stop)
             self._graphs[condition, may_stop] = graph
         return self._graphs[condition, may_stop]

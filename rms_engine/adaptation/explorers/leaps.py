@@ -36,9 +36,8 @@ _UNAIMED, _WORTH_AN_AIM, _LEAST_SCALE = 0.3, 0.02, 0.03
 
 def join(entrant: Entrant) -> None:
     dynamics, bold = entrant.simulator.dynamics, replace(entrant, leaps=SETTINGS.bold_leaps)
-    if (
-        not (dynamics.has_branches and dynamics.can_leap) or dynamics.is_gaussian
-    ):  # steering finds its large draws
+    can_get_far = dynamics.has_branches or entrant.simulator.birth
+    if not (can_get_far and dynamics.can_leap) or dynamics.is_gaussian:  # steering finds its large draws
         return
     if entrant.leaps < bold.leaps:
         is_users = not isinstance(entrant.method.importance, str)
@@ -48,7 +47,7 @@ def join(entrant: Entrant) -> None:
         return
     if not entrant.simulator.functional.is_cyclic:
         bold.start("leaps", _unsplit(bold), "searches")
-    elif not dynamics.jumps:
+    elif dynamics.has_branches and not dynamics.jumps:
         bold.start("leaps", _in_cycles(bold), "searches")
 
 
@@ -57,7 +56,7 @@ def _unsplit(entrant: Entrant) -> Script[None]:
     sampler = entrant.unsplit(None).but(stride=int(min(16, 1 + path_steps / 8)))
     pilot, steps = Pilot(sampler, stage_steps=[path_steps]), _steps(entrant, path_steps)
     entered = yield from entrant.try_out("leaps", pilot, [sampler], steps)
-    if not entered or entrant.simulator.dynamics.jumps:
+    if not (entered and entrant.simulator.dynamics.has_branches) or entrant.simulator.dynamics.jumps:
         return
     yield from entrant.race.until(lambda: entrant.race.work_left > SETTINGS.first_budget)
     task = Glimpse(sampler=sampler, states=entrant.bulk.pool, steps=2 * steps)

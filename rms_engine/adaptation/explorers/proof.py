@@ -36,7 +36,8 @@ class Prove(Task):
 
     def run(self, lab: Lab) -> str | None:
         simulator = lab.simulator
-        names = [simulator.dynamics.variables[index] for index in simulator.relevant]
+        relevant = (simulator.dynamics.variables[index] for index in simulator.relevant)
+        names = [name for name in relevant if name in simulator.job.model.state]
         for proof in (_for_ever, _by_the_deadline):
             reach = Reach(simulator.job.model, names)
             with suppress(TooLongError):
@@ -60,6 +61,7 @@ def _for_ever(simulator: Simulator, reach: Reach) -> str | None:
         inside = reach.ranges.narrowed(condition_of(part), box, _named(simulator, condition_of(part)))
         if not (
             isinstance(model, JumpModel)
+            and not model.start
             and (reason := forbidding_total(model, reach.ranges, part, inside or box))
         ):
             return None
@@ -86,13 +88,14 @@ def _by_the_deadline(simulator: Simulator, reach: Reach) -> str | None:
     if simulator.deadline is None or not isinstance(simulator.job.model, ChainModel):
         return None
     event, deadline, seen = simulator.functional.target, int(simulator.deadline), None
+    is_at_the_end = not (simulator.functional.arrives_at_any_time or simulator.functional.exit)
     names = _named(simulator, event)
-    for box in islice(reach.steps(), 0 if simulator.functional.stops_in_target else deadline, deadline + 1):
+    for box in islice(reach.steps(), deadline if is_at_the_end else 0, deadline + 1):
         if reach.ranges.narrowed(event, box, names) is not None:
             return None
         seen = {name: box[name].joined((seen or box)[name]) for name in names}
     bounds = described(seen or {}, names)
-    when = f"{'up to' if simulator.functional.stops_in_target else 'at'} time {deadline:,}"
+    when = f"{'at' if is_at_the_end else 'up to'} time {deadline:,}"
     return f"{when}, {bounds}{', so ' * bool(bounds)}{written(event)} does not hold"
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rms_engine.arrays import Floats, Mask
+from rms_engine.arrays import Floats, Indices, Mask
 from rms_engine.importance.graph import native
-from rms_engine.importance.graph.native import EXPANDED, FRONTIER, INVALID, TERMINAL, Found
+from rms_engine.importance.graph.native import EXPANDED, FRONTIER, INVALID, TERMINAL, Found, Moves
 from rms_engine.importance.graph.successors import Successors
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.simulator import Simulator
@@ -46,15 +46,19 @@ class Graph:
         return self.found.reward
 
     @cached_property
+    def sources(self) -> Indices:
+        """Of each edge."""
+        edges = self.found.edges
+        order = np.argsort(edges[:, 0], kind="stable")
+        return np.repeat(order, (edges[:, 1] - edges[:, 0])[order])
+
+    @cached_property
     def rates(self) -> Any:
         """A sparse matrix, from each state to each other one. Expected times are the same with a chain's chances."""
         from scipy import sparse  # slow to import
 
-        edges = self.found.edges
-        order = np.argsort(edges[:, 0], kind="stable")
-        sources = np.repeat(order, (edges[:, 1] - edges[:, 0])[order])
-        leaves = sources != self.found.target
-        places = (sources[leaves], self.found.target[leaves])
+        leaves = self.sources != self.found.target
+        places = (self.sources[leaves], self.found.target[leaves])
         return sparse.csr_array((self.found.rate[leaves], places), shape=(len(self), len(self)))
 
     @cached_property
@@ -115,6 +119,11 @@ def search(
         moves, is_invalid = successors.moves(
             states[~ends], described[~ends, successors.first_needed :], variables
         )
+        if may_stop and simulator.functional.restarts:
+            moves, is_invalid = (
+                _restarting(moves, is_found[~ends], found.states[0]),
+                is_invalid & ~is_found[~ends],
+            )
         is_absorbing = np.bincount(moves.source, None, len(batch)) == 0
         found.kind[batch] = np.where(is_invalid, INVALID, np.where(is_absorbing, EXPANDED, FRONTIER))
         moves = moves._replace(source=batch[moves.source], following=np.ascontiguousarray(moves.following))
@@ -125,6 +134,17 @@ def search(
     used |= dict.fromkeys(("target", "transition", "rate"), edges)
     found = found._replace(**{name: getattr(found, name)[:length] for name, length in used.items()})
     return Graph(_rehashed(found), variables, is_full=not has_room)
+
+
+def _restarting(moves: Moves, restarts: Mask, start: Floats) -> Moves:
+    """A restart is none of the model's transitions, and is steered as the first of them would be, to no effect."""
+    is_kept, sources = ~restarts[moves.source], np.flatnonzero(restarts)
+    added = Moves(sources, np.tile(start, (len(sources), 1)), np.ones(len(sources)), np.zeros_like(sources))
+    joined: list[Any] = [
+        np.concatenate([column[is_kept], more]) for column, more in zip(moves, added, strict=True)
+    ]
+    order = np.argsort(joined[0], kind="stable")
+    return Moves(*(column[order] for column in joined))
 
 
 def _rehashed(found: Found) -> Found:

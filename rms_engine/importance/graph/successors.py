@@ -5,21 +5,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, xlog1py, xlogy
 
 from rms_engine.arrays import Floats, Mask
-from rms_engine.expressions.calculus import ONE, ZERO, degree, gradient, total, where
+from rms_engine.expressions.calculus import ONE, ZERO, any_of, degree, gradient, total, where
+from rms_engine.expressions.enclosure import Ends, enclosures
 from rms_engine.expressions.tree import (
     Apply,
     Node,
     Noise,
+    Number,
     Time,
     Variable,
     names_in,
     substitute,
+    uses_time,
     walk,
 )
 from rms_engine.importance.graph.native import Moves
+from rms_engine.models.jump import Jump
+from rms_engine.models.timed import Timed
 from rms_engine.native import rows
 from rms_engine.native.kernel import population
 from rms_engine.native.program import Row
@@ -40,14 +45,33 @@ class _Evaluator:
 
     def __init__(self, simulator: Simulator, nodes: Sequence[Node], extra: int = 0) -> None:
         self._width, self._outputs = simulator.state_rows.stop + extra, len(nodes)
-        self._kernel, self._clock = simulator.evaluator(nodes, self._width), simulator.deadline or 0.0
+        self._kernel, self._deadline = simulator.evaluator(nodes, self._width), simulator.deadline or 0.0
         self.work = self._kernel.work + self._width + self._outputs
 
-    def __call__(self, inputs: Floats) -> Floats:
+    def __call__(self, inputs: Floats, before_deadline: float = 0.0) -> Floats:
+        clock = self._deadline - before_deadline
         walkers = population(self._width + self._outputs, len(inputs))
-        walkers[rows.STATE : self._width, : len(inputs)], walkers[rows.CLOCK] = inputs.T, self._clock
+        walkers[rows.STATE : self._width, : len(inputs)], walkers[rows.CLOCK] = inputs.T, clock
         self._kernel.run(walkers, len(inputs))
         return walkers[self._width :, : len(inputs)].T
+
+
+def is_seasonal(simulator: Simulator) -> bool:
+    """Before a deadline, its rates depend on the time."""
+    return simulator.knows(_is_seasonal)
+
+
+def _is_seasonal(simulator: Simulator) -> bool:
+    dynamics = simulator.dynamics
+    return bool(
+        simulator.deadline
+        and isinstance(dynamics, Timed)
+        and uses_time(rate for rate, _ in dynamics.exponential_twin)
+    )
+
+
+def other_stops(simulator: Simulator) -> list[Node]:
+    return [each for each in simulator.functional.stops if each is not simulator.functional.target]
 
 
 class Successors(ABC):
@@ -59,7 +83,7 @@ class Successors(ABC):
     is_complete = True
 
     def __init__(self, simulator: Simulator, rewards: Sequence[Node], needed: Sequence[Node]) -> None:
-        self.describe = _Evaluator(simulator, [simulator.functional.exit or ZERO, *rewards, *needed])
+        self.describe = _Evaluator(simulator, [any_of(other_stops(simulator)), *rewards, *needed])
         self.first_needed = 1 + len(rewards)
 
     @abstractmethod
@@ -68,18 +92,24 @@ class Successors(ABC):
 
 
 class _Jumps(Successors):
-    def __init__(self, simulator: Simulator, rewards: Sequence[Node], model: JumpModel) -> None:
-        places = {simulator.dynamics.variables[index]: index for index in simulator.relevant}
-        changes = [
-            (index, places[name], change)
-            for index, transition in enumerate(model.transitions)
-            for name, change in transition.change.items()
+    def __init__(self, simulator: Simulator, rewards: Sequence[Node], dynamics: Jump | Timed) -> None:
+        places = {dynamics.variables[index]: index for index in simulator.relevant}
+        effects = [
+            (index, places[name], value)
+            for index, (_, following) in enumerate(dynamics.exponential_twin)
+            for name, value in following.items()
             if name in places
         ]
-        self._transition, self._place = (np.array([each[k] for each in changes], np.int64) for k in (0, 1))
-        self._count = len(model.transitions)
-        rates = (transition.rate for transition in model.transitions)
-        super().__init__(simulator, rewards, [*rates, *(change for *_, change in changes)])
+        self._transition, self._place = (np.array([each[k] for each in effects], np.int64) for k in (0, 1))
+        self._count = len(dynamics.exponential_twin)
+        rates = [rate for rate, _ in dynamics.exponential_twin]
+        if is_seasonal(simulator):  # the search follows each rate's highest value
+            throughout = Ends(ZERO, Number(simulator.deadline or 0.0))
+            rates = [
+                ends.high
+                for ends in enclosures(rates, lambda leaf: throughout if isinstance(leaf, Time) else None)
+            ]
+        super().__init__(simulator, rewards, [*rates, *(value for *_, value in effects)])
 
     def moves(self, states: Floats, needed: Floats, variables: list[int]) -> tuple[Moves, Mask]:
         is_kept = np.zeros(states.shape[1], bool)
@@ -93,7 +123,7 @@ class _Jumps(Successors):
         following, move = states[:, variables][source], np.cumsum(is_move).reshape(is_move.shape) - 1
         state, change = np.nonzero(is_move[:, which])
         column = (np.cumsum(is_kept) - 1)[self._place[changes]]
-        following[move[state, which[change]], column[change]] += needed[state, self._count + changes[change]]
+        following[move[state, which[change]], column[change]] = needed[state, self._count + changes[change]]
         return Moves(source, following, rates[is_move], transitions[transition]), is_invalid
 
 
@@ -110,7 +140,7 @@ class _Steps(Successors):
                 (law.name, slice(len(needed), len(needed) + len(law.arguments) + len(thresholds)))
             )
             needed += [*law.arguments, *thresholds]
-        self.is_complete = all(law != "poisson" for law, _ in self._laws)
+        self.is_complete = all(law not in ("poisson", "geometric", "binomial") for law, _ in self._laws)
         draws = {name: Row(simulator.state_rows.stop + index) for index, name in enumerate(cuts)}
         updates = substitute(updates, lambda leaf: draws[leaf.name] if isinstance(leaf, Noise) else None)
         self._update = _Evaluator(simulator, updates, len(draws))
@@ -143,8 +173,32 @@ def _coin(chance: Floats) -> tuple[Floats, Floats]:
 def _count(mean: Floats) -> tuple[Floats, Floats]:
     largest = min(float(np.nan_to_num(mean).max(initial=0.0)), _MOST_OUTCOMES)
     counts = np.arange(largest + np.sqrt(2 * _POISSON_DEPTH * largest) + _POISSON_DEPTH / 2)
-    logs = xlogy(counts, mean[:, None]) - mean[:, None] - gammaln(counts + 1)
-    return np.tile(counts, (len(mean), 1)), np.where(logs > -_POISSON_DEPTH, np.exp(logs), 0.0)
+    return _likely(counts, xlogy(counts, mean[:, None]) - mean[:, None] - gammaln(counts + 1))
+
+
+def _successes(trials: Floats, chance: Floats) -> tuple[Floats, Floats]:
+    counts, trials = (
+        np.arange(min(float(np.nan_to_num(trials).max(initial=0.0)), _MOST_OUTCOMES) + 1),
+        trials[:, None],
+    )
+    ways = gammaln(trials + 1) - gammaln(counts + 1) - gammaln(trials - counts + 1)
+    return _likely(counts, ways + xlogy(counts, chance[:, None]) + xlog1py(trials - counts, -chance[:, None]))
+
+
+def _failures(chance: Floats) -> tuple[Floats, Floats]:
+    counts = np.arange(float(_MOST_OUTCOMES + 1))
+    return _likely(counts, np.log(chance[:, None]) + xlog1py(counts, -chance[:, None]))
+
+
+def _likely(counts: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    return np.tile(counts, (len(logs), 1)), np.where(logs > -_POISSON_DEPTH, np.exp(logs), 0.0)
+
+
+def _categories(*weights: Floats) -> tuple[Floats, Floats]:
+    chances = np.column_stack(weights)
+    return np.tile(np.arange(len(weights)) + 1.0, (len(chances), 1)), chances / chances.sum(
+        axis=1, keepdims=True
+    )
 
 
 def _intervals(low: Floats, high: Floats, *thresholds: Floats) -> tuple[Floats, Floats]:
@@ -156,6 +210,9 @@ _OUTCOMES: dict[str, Callable[..., tuple[Floats, Floats]]] = {
     "bernoulli": _coin,
     "poisson": _count,
     "uniform": _intervals,
+    "binomial": _successes,
+    "geometric": _failures,
+    "categorical": _categories,
 }
 
 
@@ -196,18 +253,36 @@ def has_graph(simulator: Simulator) -> bool:
     """Whether each state has few ways out, which are the same at all times."""
     model, functional = simulator.job.model, simulator.functional
     causes = [node for _, nodes in simulator.dynamics.causes() for node in nodes]
-    watched = [functional.exit or ZERO, functional.target if functional.stops_in_target else ZERO]
-    if not simulator.relevant or any(isinstance(node, Time) for node in walk([*causes, *watched])):
+    if (
+        is_seasonal(simulator)
+        and isinstance(model, JumpModel)
+        and not any(each.timer for each in model.transitions)
+    ):
+        causes = [change for transition in model.transitions for change in transition.change.values()]
+    is_timeless = functional.score.per == "end" and not functional.stops_in_target and not functional.exit
+    watched = functional.stops if is_timeless else functional.expressions
+    if not simulator.relevant or simulator.birth or uses_time([*causes, *watched]):
         return False
     if not isinstance(model, ChainModel):
         return isinstance(model, JumpModel) and simulator.dynamics.can_leap
     cuts = _cuts(simulator, model) or {}
-    return 0 < len(cuts) <= _MOST_DRAWS and all(model.noise[name].name in _OUTCOMES for name in cuts)
+    are_independent = not names_in((each for name in cuts for each in model.noise[name].arguments), Noise)
+    return (
+        0 < len(cuts) <= _MOST_DRAWS
+        and are_independent
+        and all(model.noise[name].name in _OUTCOMES for name in cuts)
+    )
+
+
+def seasonal_rates(simulator: Simulator) -> Callable[[Floats, float], Floats]:
+    """For states and the time left, a line of the transitions' rates."""
+    assert isinstance(simulator.dynamics, Timed)
+    return _Evaluator(simulator, [rate for rate, _ in simulator.dynamics.exponential_twin])
 
 
 def successors_of(simulator: Simulator, rewards: Sequence[Node]) -> Successors:
-    model = simulator.job.model
-    if isinstance(model, JumpModel):
-        return _Jumps(simulator, rewards, model)
+    model, dynamics = simulator.job.model, simulator.dynamics
+    if isinstance(dynamics, Jump | Timed):
+        return _Jumps(simulator, rewards, dynamics)
     assert isinstance(model, ChainModel)
     return _Steps(simulator, rewards, model)

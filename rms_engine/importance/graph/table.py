@@ -108,7 +108,7 @@ class Table(Importance):
         if knots is None:
             return ZERO
         left = Tunable(knots[-1]) - clock
-        if self.chances is not None:
+        if knots[0] == 0:  # they are evenly spaced
             return at_least(left, 0) * Tunable((len(knots) - 1) / knots[-1])
         left = at_least(left, Tunable(knots[0] / 100))
         return log(left * Tunable(1 / knots[0])) * Tunable(1 / math.log(knots[1] / knots[0]))

@@ -81,10 +81,10 @@ class Chain:
         generator = self._rates - sparse.diags_array(self._speeds)
         return self._solver(sparse.eye_array(len(final)) - generator / rate)(final)
 
-    def by_time_left(self, final: Floats, knots: Floats) -> Floats:
-        """At each knot of time left, the mean of each column of `final` when that time is up."""
+    def by_time_left(self, final: Floats, knots: Floats, since: float = 0.0) -> Floats:
+        """At each knot of time left, the mean of each column of `final` when only the time `since` is."""
         fastest = max(float(self._speeds.max()), 1 / knots[-1])
-        spans, depth = np.diff(knots, prepend=0.0), min(int(self._graph.found.depth.max()), 150)
+        spans, depth = np.diff(knots, prepend=since), min(int(self._graph.found.depth.max()), 150)
         # A rare path makes more jumps than the Poisson law expects: as many as the graph is deep.
         terms = np.ceil(fastest * spans + 6 * np.sqrt(fastest * spans) + 8 + 1.5 * depth * spans / knots)
         implicit_work = self._factoring_work + _IMPLICIT_STEPS * self._solving_work
