@@ -23,8 +23,9 @@ _STYLES = {
 _VERDICTS = {
     "trusted": "no check objects to the interval",
     "doubtful": "the interval may miss; see the warnings",
-    "bound_only": "the event was never reached, so this is only an upper bound",
+    "bound_only": "the event was never reached, so this is only a bound",
 }
+_ANSWERS = ("estimate", "mean", "mean time", "frequency", "level")
 _UNWRAPPED_WIDTH = 10_000
 
 
@@ -66,7 +67,7 @@ def print_fields(fields: Iterable[tuple[str, str]]) -> None:
     table.add_column(overflow="fold")
     for label, text in fields:
         state = text.partition(":")[0] if label in ("verdict", "status") else label
-        table.add_row(label, inert(text, "bold" if label == "estimate" else _STYLES.get(state, "")))
+        table.add_row(label, inert(text, "bold" if label in _ANSWERS else _STYLES.get(state, "")))
     _print_trimmed(table)
 
 

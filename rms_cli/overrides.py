@@ -1,6 +1,7 @@
 """Changing one value of a job, as `--set` and a sweep do."""
 
 import json
+import re
 from copy import deepcopy
 from typing import Any
 
@@ -10,9 +11,9 @@ from rms_engine.wording import did_you_mean, listed, quoted
 _TOP_LEVEL = ("name", "seed", "confidence")
 _ELSEWHERE = {
     **dict.fromkeys(("step", "substeps"), "model"),
-    **dict.fromkeys(("event", "before", "within", "time"), "query"),
+    **dict.fromkeys(("event", "before", "within", "time", "value", "until"), "query"),
     **dict.fromkeys(("scheme", "importance", "replicas"), "method"),
-    **dict.fromkeys(("relative_error", "max_steps", "max_seconds"), "stop"),
+    **dict.fromkeys(("relative_error", "absolute_error", "max_steps", "max_seconds"), "stop"),
 }
 
 
@@ -53,12 +54,18 @@ def _path_of(name: str, document: dict[str, Any]) -> list[str]:
     model = model if isinstance(model, dict) else {}
     sections = {
         known: section
-        for section in ("parameters", "state", "definitions")
+        for section in ("parameters", "state", "inputs", "definitions")
         if isinstance(model.get(section), dict)
         for known in model[section]
     }
     if name in sections:
         return ["model", sections[name], name]
+    entry = re.fullmatch(r"(.+)\[([\d, ]+)\]", name)
+    if entry and sections.get(entry[1]) == "parameters":
+        place = [int(index) for index in entry[2].replace(",", " ").split()]
+        if min(place, default=0) < 1:
+            raise CommandError(f"A list counts from 1, so there is no {quoted(name)}.")
+        return ["model", "parameters", entry[1], *(str(index - 1) for index in place)]
     if name in _TOP_LEVEL:
         return [name]
     if str(model.get("type")).strip().lower() == "plugin":  # its own parameters are not in the job

@@ -109,16 +109,23 @@ def refine(
     max_seconds: Annotated[float | None, typer.Option(help="A new budget of running time.")] = None,
     server: Server = None,
     as_json: AsJson = False,
+    absolute_error: Annotated[
+        float | None, typer.Option(help="For a mean near 0. Default: as before.")
+    ] = None,
 ) -> None:
     """Go on from an ended job's work, as a new job: to a smaller error, or with a new budget."""
-    rules = {"relative_error": relative_error, "max_steps": max_steps, "max_seconds": max_seconds}
+    errors = {"relative_error": relative_error, "absolute_error": absolute_error}
+    rules = {**errors, "max_steps": max_steps, "max_seconds": max_seconds}
     stop = {key: value for key, value in rules.items() if value is not None}
     if not stop:
-        raise CommandError("Say how far to go on: give --relative-error, --max-steps or --max-seconds.")
+        raise CommandError(
+            "Say how far to go on: give --relative-error, --absolute-error, --max-steps or --max-seconds."
+        )
     with connect(server) as client:
         earlier = client.job(job_id)
-        if error_before := (earlier["job"].get("stop") or {}).get("relative_error"):
-            stop.setdefault("relative_error", error_before)
+        before = earlier["job"].get("stop") or {}
+        if stop.keys().isdisjoint(errors):
+            stop |= {key: before[key] for key in errors if before.get(key)}
         job = earlier.refine(stop)
         print_message(f"Submitted job {job.id}")
         _follow(job, as_json)
@@ -181,6 +188,9 @@ def _state(job: Job) -> str:
 
 def _answer(job: Job) -> str:
     if job.result and job.result["verdict"] == "bound_only":
-        return f"below {job.result['interval'][1]:.1e}"
+        is_probability = job.result.get("quantity", "probability") == "probability"
+        return f"below {job.result['interval'][1]:.1e}" if is_probability else "not known"
+    if job.result and job.result["estimate"] == 0:
+        return "0"
     known = job.result or job.progress
     return short_answer(known.get("estimate"), known.get("relative_error"))

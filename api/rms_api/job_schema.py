@@ -56,8 +56,22 @@ _SHARE = {**_POSITIVE, "exclusiveMaximum": 1}
 _COUNT = {**_WHOLE, "minimum": 1}
 _EXPRESSION = _ref("Expression")
 _EXPRESSIONS = _names_to(_EXPRESSION)
-_STATE = {**_EXPRESSIONS, "minProperties": 1, "description": "Each variable's starting value."}
-_ANY_MODEL = {"parameters": _names_to(_NUMBER), "definitions": _EXPRESSIONS}
+_LAWS = _names_to(_TEXT)
+_FLAG = {"type": ["boolean", "string"]}
+_STATE = {**_EXPRESSIONS, "minProperties": 1, "description": "Each variable's starting value, or its law."}
+_ANY_MODEL = {"parameters": _names_to(_ref("Parameter")), "definitions": _EXPRESSIONS}
+_TRANSITION = {
+    "name": _TEXT,
+    "for": {"type": "string", "examples": ["i in 1..n"]},
+    **dict.fromkeys(("when", "rate", "delay", "at"), _EXPRESSION),
+    **dict.fromkeys(("change", "set"), _EXPRESSIONS),
+}
+_ASKED = {
+    "event": _EXPRESSION,
+    "value": _EXPRESSION,
+    "conditional": _FLAG,
+    "quantile": _record({"of": _EXPRESSION}, {"above": _SHARE, "below": _SHARE}),
+}
 
 _SPLITTING = {
     "type": _word("splitting"),
@@ -76,6 +90,7 @@ _CYCLES = {name: _SPLITTING[name] for name in ("recurrence", "origins")}
 
 COMPONENTS: dict[str, Schema] = {
     "Expression": {"type": ["string", "number"], "examples": ["-q*x", "x >= u"]},
+    "Parameter": _either(_NUMBER, _list_of(_ref("Parameter"))),
     "SdeModel": _record(
         {"type": _word("sde"), "state": _STATE, "step": _POSITIVE},
         {
@@ -87,23 +102,26 @@ COMPONENTS: dict[str, Schema] = {
     ),
     "ChainModel": _record(
         {"type": _word("chain"), "state": _STATE, "update": _EXPRESSIONS},
-        {"noise": _names_to(_TEXT), **_ANY_MODEL},
+        {"noise": _LAWS, **_ANY_MODEL},
     ),
     "JumpModel": _record(
         {
             "type": _word("jump"),
             "state": _STATE,
-            "transitions": _list_of(_record({"rate": _EXPRESSION, "change": _EXPRESSIONS}, {"name": _TEXT})),
+            "transitions": _list_of(_record({}, _TRANSITION)),
         },
-        _ANY_MODEL,
+        {"noise": _LAWS, **_ANY_MODEL},
     ),
+    "StaticModel": _record({"type": _word("static"), "inputs": _LAWS}, _ANY_MODEL),
     "PluginModel": _record({"type": _word("plugin"), "name": _TEXT}, {"state": _STATE, **_ANY_MODEL}),
     "Query": _either(
-        _record({"type": _word("steady_state"), "event": _EXPRESSION}),
+        _record({"type": _word("steady_state", "probability")}, _ASKED),
+        _record({"type": _word("hitting")}, {**_ASKED, "before": _EXPRESSION, "within": _EXPRESSION}),
+        _record({"type": _word("at_time"), "time": _EXPRESSION}, _ASKED),
+        _record({"type": _word("mean_time", "frequency"), "event": _EXPRESSION}),
         _record(
-            {"type": _word("hitting"), "event": _EXPRESSION}, {"before": _EXPRESSION, "within": _EXPRESSION}
+            {"type": _word("accumulated"), "value": _EXPRESSION}, {"time": _EXPRESSION, "until": _EXPRESSION}
         ),
-        _record({"type": _word("at_time"), "event": _EXPRESSION, "time": _EXPRESSION}),
     ),
     "Method": _either(
         _record({}, _SPLITTING),
@@ -113,7 +131,7 @@ COMPONENTS: dict[str, Schema] = {
                 "parameters": _either(_word("auto"), _EXPRESSIONS),
                 "failure_biasing": _record(
                     {"failures": _list_of(_TEXT)},
-                    {"share": _SHARE, "balanced": {"type": ["boolean", "string"]}},
+                    {"share": _SHARE, "balanced": _FLAG},
                 ),
                 **_EFFORT,
                 **_CYCLES,
@@ -123,11 +141,19 @@ COMPONENTS: dict[str, Schema] = {
         _record({"type": _word("monte_carlo")}, _EFFORT),
     ),
     "Stop": _record(
-        {}, {"relative_error": {**_POSITIVE, "maximum": 1}, "max_steps": _COUNT, "max_seconds": _POSITIVE}
+        {},
+        {
+            "relative_error": {**_POSITIVE, "maximum": 1},
+            "absolute_error": _POSITIVE,
+            "max_steps": _COUNT,
+            "max_seconds": _POSITIVE,
+        },
     ),
     "JobDocument": _record(
         {
-            "model": _either(*map(_ref, ("SdeModel", "ChainModel", "JumpModel", "PluginModel"))),
+            "model": _either(
+                *map(_ref, ("SdeModel", "ChainModel", "JumpModel", "StaticModel", "PluginModel"))
+            ),
             "query": _ref("Query"),
         },
         {

@@ -35,9 +35,12 @@ class Way(BaseModel):
 
 
 class Result(BaseModel):
+    quantity: Literal["probability", "mean", "time", "frequency", "level"] = "probability"
     estimate: float
-    relative_error: float | None = Field(description="Standard error over estimate.")
-    interval: list[float] = Field(min_length=2, max_length=2)
+    relative_error: float | None = Field(description="Standard error over the size of the estimate.")
+    interval: list[float] = Field(
+        min_length=2, max_length=2, description="An end at ±1e308 means that there is none."
+    )
     confidence: float
     verdict: Literal["trusted", "doubtful", "bound_only"]
     warnings: list[Notice]
@@ -86,6 +89,7 @@ class Diagnostics(BaseModel):
     origins: Object | None = None
     efficiency: Object | None = None
     tail: list[Object] | None = None
+    by_time: list[Object] | None = None
     paths: list[Object] | None = None
 
 

@@ -31,17 +31,10 @@ class Result(dict[str, Any]):
 
 def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
     """A label and a line of text for each thing that a reader wants to know."""
-    low, high = result["interval"]
-    error, cost = result["relative_error"], result["cost"]
-    digits = 3 if error is None or error >= 0.003 else 5
-    margin = "" if error is None else f" ± {100 * error:{'.2g' if error < 0.1 else '.0f'}}%"
-    answer = f"{result['estimate']:.{digits}e}{margin}"
-    if result["verdict"] == "bound_only":
-        is_impossible = any(warning["code"] == "event_impossible" for warning in result["warnings"])
-        answer = "0: the event is impossible" if is_impossible else f"below {_rounded_up(high):.1e}"
-    ends = [f"{end:.{digits}e}" if end else "0" for end in (low, high)]
+    cost, quantity = result["cost"], result.get("quantity", "probability")
+    answer, ends = _in_words(result)
     return [
-        ("estimate", answer),
+        ("estimate" if quantity == "probability" else f"{'mean ' * (quantity == 'time')}{quantity}", answer),
         (f"{100 * result['confidence']:.10g}% interval", " to ".join(ends)),
         ("verdict", result["verdict"]),
         *(("warning", f"{warning['message']} ({warning['code']})") for warning in result["warnings"]),
@@ -55,6 +48,25 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
 def html_table(rows: list[tuple[str, str]]) -> str:
     row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'.format
     return f"<table>{''.join(row(label, escape(text)) for label, text in rows)}</table>"
+
+
+def _in_words(result: dict[str, Any]) -> tuple[str, list[str]]:
+    """The answer, and the ends of its interval."""
+    error, is_probability = result["relative_error"], result.get("quantity", "probability") == "probability"
+    digits = 3 if error is None or error >= 0.003 else 5
+
+    def shown(value: float) -> str:
+        if abs(value) >= 1e308:
+            return "∞" if value > 0 else "-∞"
+        return "0" if not value else f"{value:.{digits}e}" if is_probability else f"{value:.{digits + 1}g}"
+
+    margin = f" ± {100 * error:{'.2g' if error < 0.1 else '.0f'}}%" if error is not None else ""
+    answer = shown(result["estimate"]) + margin
+    if result["verdict"] == "bound_only":
+        answer = f"below {_rounded_up(result['interval'][1]):.1e}" if is_probability else "not known"
+        if any(warning["code"] == "event_impossible" for warning in result["warnings"]):
+            answer = f"{'0' if result['interval'][1] < 1 else 'undefined'}: the event is impossible"
+    return answer, [shown(end) for end in result["interval"]]
 
 
 def _rounded_up(bound: float) -> float:

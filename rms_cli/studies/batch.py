@@ -40,6 +40,7 @@ class Outcome:
         return {key: self.result[key] for key in keys} | {
             "steps": self.result["cost"]["steps"],
             "warnings": [warning["code"] for warning in self.result["warnings"]],
+            "quantity": self.result.get("quantity", "probability"),
         }
 
 

@@ -4,6 +4,7 @@ Schruben's coverage function asks that at every confidence level at once. For ho
 coverage equals the nominal one all along; where it falls below, the intervals are too narrow or misplaced.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ from rms_cli.errors import CommandError
 from rms_cli.options import JobFile, Seed, Settings, Workers
 from rms_cli.studies.batch import Outcome, StudyServer, run_batch, seeded_job
 from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
-from rms_engine.spec import SEEDS
+from rms_engine.spec import SEEDS, asks_a_probability
 
 _NOMINAL = (*(k / 20 for k in range(1, 20)), 0.99)
 _PRINTED = (0.5, 0.8, 0.9, 0.95, 0.99)
@@ -22,7 +23,7 @@ _PRINTED = (0.5, 0.8, 0.9, 0.95, 0.99)
 
 def coverage(
     file: JobFile,
-    truth: Annotated[float, typer.Option(metavar="P", help="The exact probability.")],
+    truth: Annotated[float, typer.Option(metavar="VALUE", help="The exact answer.")],
     runs: Annotated[int, typer.Option(min=1, max=100_000, help="How many seeds.")] = 100,
     server: StudyServer = None,
     workers: Workers = None,
@@ -34,9 +35,11 @@ def coverage(
 ) -> None:
     """Run a job with a known answer on many seeds, and count the intervals that hold it."""
     destination = Destination(as_json, as_csv, output, file)
-    if not 0 <= truth <= 1:
-        raise CommandError(f"--truth is a probability from 0 to 1, not {truth:g}.")
     document = seeded_job(file, seed, settings)
+    if not math.isfinite(truth):
+        raise CommandError(f"--truth is a number, not {truth:g}.")
+    if asks_a_probability(document) and not 0 <= truth <= 1:
+        raise CommandError(f"--truth is a probability from 0 to 1, not {truth:g}.")
     seeds = [(document["seed"] + run) % SEEDS for run in range(runs)]
     batch = run_batch([document | {"seed": each} for each in seeds], server, workers)
     outcomes = {seeds[index]: outcome for index, outcome in batch.outcomes.items()}

@@ -74,7 +74,18 @@ def parse_values(text: str) -> list[float]:
 
 def collapse_warnings(rows: Sequence[dict[str, Any]], parameter: str) -> list[dict[str, str]]:
     """Jobs stop at a requested error, so errors are compared at equal effort: error × √steps."""
-    measured = sorted((row for row in rows if row["relative_error"]), key=lambda row: -row["estimate"])
+    rarity = {
+        "probability": -1,
+        "frequency": -1,
+        "time": 1,
+    }  # which way an answer goes as its event gets rarer
+    quantities = [row.get("quantity", "probability") for row in rows]
+    measured = [
+        row
+        for row, quantity in zip(rows, quantities, strict=True)
+        if row["relative_error"] and quantity in rarity
+    ]
+    measured.sort(key=lambda row: rarity[row.get("quantity", "probability")] * row["estimate"])
     errors = [row["relative_error"] * math.sqrt(row["steps"]) for row in measured]
     peak = 0
     for index, error in enumerate(errors):
@@ -92,18 +103,29 @@ def collapse_warnings(rows: Sequence[dict[str, Any]], parameter: str) -> list[di
 
 
 def _print_sweep(study: dict[str, Any]) -> None:
+    quantity = next((row["quantity"] for row in study["rows"] if "quantity" in row), "probability")
+    is_probability = quantity == "probability"
+
     def cells(row: dict[str, Any]) -> tuple[str, ...]:
         if row["verdict"] == "failed":
             return f"{row['value']:.12g}", "", "", "", "", "failed", ""
         return (
             f"{row['value']:.12g}",
-            f"{row['estimate']:.3e}",
+            f"{row['estimate']:.3e}" if is_probability else f"{row['estimate']:.5g}",
             "" if row["relative_error"] is None else f"{row['relative_error']:.2%}",
-            "{:.2e} to {:.2e}".format(*row["interval"]),
+            ("{:.2e} to {:.2e}" if is_probability else "{:.5g} to {:.5g}").format(*row["interval"]),
             f"{row['steps']:.1e}",
             row["verdict"],
             " ".join(row["warnings"]),
         )
 
-    headings = (study["parameter"], "estimate", "error", "interval", "steps", "verdict", "")
+    headings = (
+        study["parameter"],
+        "estimate" if is_probability else quantity,
+        "error",
+        "interval",
+        "steps",
+        "verdict",
+        "",
+    )
     print_table(headings, map(cells, study["rows"]))

@@ -5,18 +5,18 @@ from rms_engine.spec import methods, models, parsing, queries
 
 
 def keys_by_type(choices):
-    def kind(choice):
+    def kinds(choice):
         word = choice["properties"]["type"]
-        return word.get("anyOf", [word])[0]["enum"][0]
+        return word.get("anyOf", [word])[0]["enum"]
 
-    return {kind(choice): set(choice["properties"]) - {"type"} for choice in choices}
+    return {kind: set(choice["properties"]) - {"type"} for choice in choices for kind in kinds(choice)}
 
 
 def test_the_schema_has_the_engines_keys():
     described = [COMPONENTS[name] for name in COMPONENTS if name.endswith("Model")]
     own_keys = [
         (described, models._COMMON_KEYS, models._OWN_KEYS),
-        (COMPONENTS["Query"]["anyOf"], ["event"], queries._OWN_KEYS),
+        (COMPONENTS["Query"]["anyOf"], [], queries._OWN_KEYS),
         (COMPONENTS["Method"]["anyOf"], [], methods._KEYS),
     ]
     for choices, common, own in own_keys:

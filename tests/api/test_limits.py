@@ -26,12 +26,12 @@ JOB_OF_SIZE = {
     "max_substeps": lambda size: with_model(substeps=size),
     "max_noises": lambda size: with_model(diffusion={"x": {f"w{index}": 1 for index in range(size)}}),
 }
-DEFAULTS = dict(zip(JOB_OF_SIZE, (200, 2_000, 20_000, 100, 1_000_000, 2_000), strict=True))
+DEFAULTS = dict(zip(JOB_OF_SIZE, (1_000, 2_000, 20_000, 100, 1_000_000, 2_000), strict=True))
 
 
 @pytest.mark.parametrize(
     "limits",
-    [DEFAULTS, dict.fromkeys(DEFAULTS, 20) | {"max_expression_characters": 90}, {"max_variables": 300}],
+    [DEFAULTS, dict.fromkeys(DEFAULTS, 20) | {"max_expression_characters": 90}, {"max_variables": 1_100}],
 )
 def test_limits_on_a_job(tmp_path, limits):
     with api_in_process(tmp_path, **({} if limits is DEFAULTS else limits)) as api:

@@ -123,3 +123,19 @@ def test_coverage_says_how_many_runs_gave_only_a_bound(rms):
         "2 never reached the event"
         in rms("coverage", job, "--truth", queue_truth(40), "--runs", 2, *HERE).out
     )
+
+
+def test_a_mean_is_swept_over_an_entry_of_a_list(rms):
+    model = {"type": "static", "parameters": {"w": [1, 2]}, "inputs": {"x": "normal(w[1] + w[2], 1)"}}
+    job = {"model": model, "query": {"type": "probability", "value": "x"}, "seed": 1}
+    Path("mean.json").write_text(json.dumps(job))
+    rows = rms(
+        "sweep", "mean.json", "--parameter", "w[2]", "--values", "4,9", "--workers", "1", "--json"
+    ).json["rows"]
+    for row, truth in zip(rows, (5, 10), strict=True):
+        assert row["quantity"] == "mean"
+        assert row["estimate"] == pytest.approx(truth, rel=4 * row["relative_error"])
+    study = rms("coverage", "mean.json", "--truth", "3", "--runs", "5", "--workers", "1", "--json").json
+    assert [run["covered"] for run in study["runs"]] == [
+        low <= 3 <= high for low, high in (run["interval"] for run in study["runs"])
+    ]

@@ -21,7 +21,7 @@ RESULT = {
 
 
 def test_both_summarise_by_the_same_code():
-    for name in ("summary", "_rounded_up"):
+    for name in ("summary", "_in_words", "_rounded_up"):
         served, local = (inspect.getsource(getattr(each.result, name)) for each in (rms_client, rms_engine))
         assert served == local
 
@@ -34,6 +34,10 @@ def test_both_summarise_by_the_same_code():
         ({"relative_error": 1.0, "warnings": [{"code": "c", "message": "<b>"}]}, "9.000e-08 ± 100%"),
         ({"estimate": 0, "relative_error": None, "verdict": "bound_only"}, "below 9.2e-08"),
         ({"estimate": 0, "verdict": "bound_only", "interval": [0, 1.44e-5]}, "below 1.5e-05"),
+        ({"quantity": "time", "estimate": 4.4e12}, "mean time       4.4e+12 ± 0.98%"),
+        ({"quantity": "mean", "estimate": -2.7778, "interval": [-2.83, -2.72]}, "-2.83 to -2.72"),
+        ({"quantity": "level", "estimate": 0.0, "relative_error": None}, "level           0\n"),
+        ({"quantity": "frequency", "verdict": "bound_only", "interval": [0, 1e308]}, "0 to ∞"),
     ],
 )
 def test_both_read_and_display_alike(changes, said):

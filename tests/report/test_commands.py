@@ -23,7 +23,7 @@ def test_a_table_is_the_same_from_a_server_a_saved_file_and_http(rms, server, jo
     rms("show", job.id, "--server", server.url, "--save", "saved.json")
     with httpx.Client(base_url=f"{server.url}/v1/jobs/{job.id}/", trust_env=False) as http:
         tables = http.get("tables").json()
-        assert set(tables) == set(get_args(TableName))
+        assert set(tables) == set(get_args(TableName)) - {"by_time"}
         for name, rows in tables.items():
             rms("export", job.id, "--server", server.url, "--table", name, "-o", "table.csv")
             assert Path("table.csv").read_bytes() == http.get(f"tables/{name}.csv").content

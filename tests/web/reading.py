@@ -22,7 +22,7 @@ def wait_for_all_of_the_job(page):
 
 
 def shown_estimate(page):
-    return numbers_in(page.locator(".headline").inner_text())[0]
+    return numbers_in(page.locator(".headline").inner_text().replace(",", ""))[0]
 
 
 def plot(page, name):

@@ -104,7 +104,9 @@ def test_an_edited_example_can_be_chosen_afresh(page, editor):
 
 
 def test_the_reference_gives_each_law_the_manuals_arguments(page, editor):
-    manual = (Path(__file__).parents[2] / "docs/jobs.md").read_text()
+    manual = (
+        (Path(__file__).parents[2] / "docs/jobs.md").read_text().partition("### Laws")[2].partition("###")[0]
+    )
     laws = re.findall(r"^\| `(\w+\(.*?\))` \|", manual, re.MULTILINE)
     lines = page.locator("details", has=page.get_by_text("Noise", exact=True)).locator("dl > div")
     assert "exponential(rate)" in laws

@@ -48,6 +48,38 @@ def test_a_count_is_drawn_in_whole_steps(page, show):
     assert page.locator("[data-plot=origins]").count() == 0, "every cycle starts from the same state"
 
 
+@pytest.mark.parametrize(
+    ("query", "asked", "axis"),
+    [
+        ({"type": "mean_time", "event": "x >= 3"}, "Mean time to x >= 3", "Mean time"),
+        ({"type": "frequency", "event": "x >= 3"}, "Entries into x >= 3 in a unit of time", "Frequency"),
+        (
+            {"type": "steady_state", "value": "x", "event": "x < -2", "conditional": True},
+            "mean of x, given x < -2",
+            "Mean",
+        ),
+        (
+            {"type": "at_time", "time": 1, "quantile": {"of": "x", "above": 1e-5}},
+            "Level that x is above at time 1",
+            None,
+        ),
+    ],
+)
+def test_each_quantity_is_named_and_drawn(page, show, query, asked, axis):
+    job = show(SDE | {"query": query})
+    wait_for_all_of_the_job(page)
+    expect(page.locator(".question")).to_contain_text(asked)
+    assert shown_estimate(page) == pytest.approx(job.wait()["estimate"], rel=2e-2)
+    assert_drawn(page, ["convergence"] if axis else ["tail"])
+    assert axis is None or axis_label(page, "convergence", "y").startswith(axis)
+
+
+def test_a_deadline_gives_the_curve_by_time(page, show):
+    show(SDE | {"query": {"type": "hitting", "event": "x >= u", "within": 5}})
+    wait_for_all_of_the_job(page)
+    assert_drawn(page, ["tail", "by_time"])
+
+
 def test_a_probability_near_the_smallest_is_written_and_drawn(page, show):
     method = {"type": "importance_sampling", "parameters": {"lambda": 1, "mu": 0.1}}
     job = show(

@@ -5,10 +5,19 @@ export const superscript = (exponent) =>
 
 export const exponentOf = (value) => Number(value.toExponential().split("e")[1]);
 
+/** The server writes the end of an interval that has none as ±1e308. */
+export const isBounded = (end) => Math.abs(end) < 1e308;
+
+const QUANTITIES = { mean: "Mean", time: "Mean time", frequency: "Frequency", level: "Level" };
+
+/** Results of the first release have no quantity, and are probabilities. */
+export const quantityName = (quantity) => QUANTITIES[quantity] ?? "Probability";
+
 /** With `digits` significant digits, and a power of ten where that is shorter. */
 export function number(value, digits = 3) {
   if (value == null) return "–";
   if (value === 0) return "0";
+  if (!isBounded(value)) return value > 0 ? "∞" : "−∞";
   const [mantissa, power] = value.toExponential(digits - 1).split("e");
   const exponent = Number(power);
   const text =
@@ -45,7 +54,7 @@ export const range = ([low, high], digits) => `${number(low, digits)} to ${numbe
 /** For anything with an estimate: a result, a job's progress, a row of a study. */
 export function shortAnswer({ estimate, relative_error: error, verdict, interval }) {
   if (verdict === "bound_only") return interval[1] < 1 ? `below ${upperBound(interval[1])}` : "not known";
-  if (!estimate) return "–";
+  if (!estimate) return estimate === 0 && verdict ? "0" : "–";
   return withError(number(estimate, digitsFor(error)), error);
 }
 

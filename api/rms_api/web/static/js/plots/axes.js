@@ -1,6 +1,6 @@
 // Axes for numbers of any size. Each has Plot's `scale` options, and `at`, which places a value on it.
 
-import { exponentOf, plain, superscript } from "../format.js";
+import { exponentOf, isBounded, plain, superscript } from "../format.js";
 
 const LOG_FROM_RATIO = 30;
 const MOST_TICKS = 6;
@@ -12,8 +12,10 @@ export function shortName(name) {
   return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
 }
 
-/** For positive amounts: logarithmic if they span decades. A zero is then placed at the bottom. */
-export function amountAxis(label, values) {
+/** Logarithmic if none is negative and they span decades. A zero is then placed at the bottom. */
+export function amountAxis(label, all) {
+  const values = all.filter(isBounded);
+  if (values.some((value) => value < 0)) return linearAxis(label, values);
   const [low, high] = d3.extent(values.filter((value) => value > 0));
   return high / low >= LOG_FROM_RATIO ? logAxis(label, low, high) : linearAxis(label, values);
 }
@@ -26,7 +28,7 @@ export function linearAxis(label, values) {
   const margin = low === high ? Math.abs(low) / 10 || 1 : 0;
   const isWhole = unit === 1 && low < high && values.every(Number.isInteger); // a count has no tick at 2.5
   return {
-    at: (value) => value / unit,
+    at: (value) => (isBounded(value) ? value / unit : value > 0 ? high + margin : low - margin),
     scale: {
       label: unit === 1 ? label : `${label} (× 10${superscript(exponent)})`,
       domain: [low - margin, high + margin],
@@ -41,7 +43,7 @@ function logAxis(label, low, high) {
   const ticks = d3.ticks(bottom, top, Math.min(MOST_TICKS, Math.ceil(top - bottom))).filter(Number.isInteger);
   const domain = ticks.length < 2 ? [Math.floor(bottom), Math.ceil(top)] : [bottom, top];
   return {
-    at: (value) => Math.max(domain[0], Math.log10(Math.max(value, 0))),
+    at: (value) => (isBounded(value) ? Math.max(domain[0], Math.log10(Math.max(value, 0))) : domain[value > 0 ? 1 : 0]),
     scale: {
       label,
       domain,

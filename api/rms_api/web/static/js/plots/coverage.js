@@ -1,6 +1,6 @@
 // The plots of a coverage study.
 
-import { percent, shortAnswer } from "../format.js";
+import { percent, quantityName, shortAnswer } from "../format.js";
 import { amountAxis, countingAxis, shareAxis } from "./axes.js";
 import { CONTRAST, GUIDE, LINE, MAIN, NEUTRAL, figure, figures, intervalOn, tip } from "./figure.js";
 
@@ -11,7 +11,7 @@ function coverageRuns({ runs, truth }) {
     runs.filter((run) => run.interval),
     (run) => run.estimate,
   );
-  const chance = amountAxis("Probability", [truth, ...sorted.flatMap((run) => run.interval)]);
+  const chance = amountAxis(quantityName(sorted[0]?.quantity), [truth, ...sorted.flatMap((run) => run.interval)]);
   const x = (_, index) => index + 1;
   const y = (run) => chance.at(run.estimate);
   const colour = (run) => (run.covered ? MAIN : CONTRAST);

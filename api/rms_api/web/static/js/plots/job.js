@@ -1,6 +1,17 @@
 // The plots of one job. Each is left out while the diagnostics hold nothing for it to show.
 
-import { count, digitsFor, intervalName, number, plain, range, shortAnswer, withError } from "../format.js";
+import {
+  count,
+  digitsFor,
+  intervalName,
+  number,
+  plain,
+  quantityName,
+  range,
+  shortAnswer,
+  withError,
+} from "../format.js";
+import { kindOf } from "../results/question.js";
 import { amountAxis, countingAxis, linearAxis } from "./axes.js";
 import { independence, origins, replicas } from "./checks.js";
 import { DOT, GUIDE, LINE, MAIN, figure, figures, intervalOn, tip } from "./figure.js";
@@ -10,9 +21,11 @@ const BAND = { fill: MAIN, fillOpacity: 0.16 };
 const MOST_DOTS = 60;
 
 export function jobFigures(job, diagnostics) {
+  const confidence = job.result?.confidence ?? job.job.confidence;
   return figures([
-    convergence(diagnostics.convergence ?? [], job.result?.confidence ?? job.job.confidence),
-    tail(diagnostics.tail ?? [], job.job.query.event),
+    convergence(diagnostics.convergence ?? [], confidence, diagnostics.interval?.quantity),
+    tail(diagnostics.tail ?? [], job.job.query),
+    byTime(diagnostics.by_time ?? []),
     paths(diagnostics.paths ?? [], job.job.model),
     levels(diagnostics.levels ?? []),
     replicas(diagnostics),
@@ -21,20 +34,20 @@ export function jobFigures(job, diagnostics) {
   ]);
 }
 
-function convergence(points, confidence) {
-  if (!points.some((point) => point.estimate > 0 && point.steps > 0)) return null;
+function convergence(points, confidence, quantity) {
+  if (!points.some((point) => point.estimate && point.steps > 0)) return null;
   const steps = amountAxis(
     "Steps, set-up included",
     points.map((point) => point.steps),
   );
   const chance = amountAxis(
-    "Probability",
+    quantityName(quantity),
     points.flatMap((point) => [point.estimate, ...point.interval]),
   );
   const x = (point) => steps.at(point.steps);
   const y = (point) => chance.at(point.estimate);
   const title = ({ estimate, interval, steps }) => {
-    const digits = digitsFor((interval[1] - interval[0]) / estimate / 4);
+    const digits = digitsFor((interval[1] - interval[0]) / Math.abs(estimate) / 4);
     return `${number(estimate, digits)} after ${count(steps)} steps\n${range(interval, digits)}`;
   };
   return figure({
@@ -56,30 +69,53 @@ function convergence(points, confidence) {
   });
 }
 
-function tail(all, event) {
-  const points = all.filter((point) => point.estimate > 0);
-  if (points.length < 2) return null;
-  const isReached = all.at(-1).estimate > 0;
-  const end = (point, side) =>
-    Math.min(1, point.estimate * Math.exp(2 * side * Math.min(point.relative_error ?? 0, 1)));
-  const threshold = linearAxis(
-    `Threshold in ${String(event).length > 24 ? "the event" : event}`,
-    points.map((point) => point.threshold),
-  );
-  const share = amountAxis(
-    "Share of time beyond the threshold",
-    points.flatMap((point) => [end(point, -1), end(point, 1)]),
-  );
-  const x = (point) => threshold.at(point.threshold);
-  const y = (point) => share.at(point.estimate);
-  return figure({
+function tail(all, query) {
+  const event = String(query.event ?? query.quantile?.of ?? query.value);
+  const isSteady = ["steady_state", "frequency"].includes(kindOf(query));
+  const isReached = all.at(-1)?.estimate > 0;
+  const ending = isReached ? "It should fall smoothly toward the event, at the dot." : "It stops short of the event.";
+  return chanceCurve(all, {
     name: "tail",
     title: "Tail curve",
-    reading:
-      "The answer for each milder threshold that the run reached, with a band of two standard errors. " +
-      (isReached ? "It should fall smoothly toward the event, at the dot." : "It stops short of the event."),
+    reading: query.quantile
+      ? "The chance beyond each level near the answer, which is read off this curve."
+      : `The answer for each milder threshold that the run reached, with a band of two standard errors. ${ending}`,
+    across: ["threshold", `Threshold in ${event.length > 24 ? "the event" : event}`, "Beyond"],
+    upward: `${isSteady ? "Share of time" : "Probability"} beyond the threshold`,
+    hasDot: isReached && !query.quantile,
+  });
+}
+
+const byTime = (points) =>
+  chanceCurve(points, {
+    name: "by_time",
+    title: "By time",
+    reading: "The answer for each earlier deadline that the run can tell, with a band of two standard errors.",
+    across: ["time", "Time", "By time"],
+    upward: "Probability by then",
+    hasDot: true,
+  });
+
+/** `across` is the points' key on that axis, its label, and the word before a value of it. */
+function chanceCurve(all, { across: [key, label, word], upward, hasDot, ...texts }) {
+  const points = all.filter((point) => point.estimate > 0);
+  if (points.length < 2) return null;
+  const end = (point, side) =>
+    Math.min(1, point.estimate * Math.exp(2 * side * Math.min(point.relative_error ?? 0, 1)));
+  const place = linearAxis(
+    label,
+    points.map((point) => point[key]),
+  );
+  const share = amountAxis(
+    upward,
+    points.flatMap((point) => [end(point, -1), end(point, 1)]),
+  );
+  const x = (point) => place.at(point[key]);
+  const y = (point) => share.at(point.estimate);
+  return figure({
+    ...texts,
     options: () => ({
-      x: threshold.scale,
+      x: place.scale,
       y: share.scale,
       marks: [
         Plot.areaY(points, {
@@ -89,8 +125,8 @@ function tail(all, event) {
           ...BAND,
         }),
         Plot.line(points, { x, y, ...LINE }),
-        isReached ? Plot.dot(points.slice(-1), { x, y, ...DOT }) : null,
-        tip(points, { x, y, title: (point) => `Beyond ${plain(point.threshold, 4)}\n${shortAnswer(point)}` }),
+        hasDot ? Plot.dot(points.slice(-1), { x, y, ...DOT }) : null,
+        tip(points, { x, y, title: (point) => `${word} ${plain(point[key], 4)}\n${shortAnswer(point)}` }),
       ],
     }),
   });

@@ -1,12 +1,12 @@
 // The plots of a sweep.
 
-import { number, plain, shortAnswer } from "../format.js";
+import { isBounded, number, plain, quantityName, shortAnswer } from "../format.js";
 import { amountAxis, linearAxis, shortName } from "./axes.js";
 import { CONTRAST, DOT, LINE, MAIN, figure, figures, intervalOn, tip } from "./figure.js";
 
 export function sweepFigures({ rows, parameter }) {
   const answered = d3.sort(
-    rows.filter((row) => row.interval),
+    rows.filter((row) => row.interval && !(isBound(row) && !isBounded(row.interval[1]))),
     (row) => row.value,
   );
   if (!answered.length) return null;
@@ -27,19 +27,22 @@ function isGeometric(values) {
   return middle < (Math.sqrt(low) * Math.sqrt(high) + (low + high) / 2) / 2;
 }
 
+const isBound = (row) => row.verdict === "bound_only";
+
 function sweepCurve(rows, axis, parameter) {
+  const name = quantityName(rows[0].quantity);
   const chance = amountAxis(
-    "Probability",
+    name,
     rows.flatMap((row) => row.interval),
   );
-  const estimated = rows.filter((row) => row.estimate > 0);
+  const estimated = rows.filter((row) => !isBound(row));
   const x = (row) => axis.at(row.value);
-  const y = (row) => chance.at(row.estimate || row.interval[1]);
+  const y = (row) => chance.at(isBound(row) ? row.interval[1] : row.estimate);
   const colour = (row) => (row.verdict === "trusted" ? MAIN : CONTRAST);
   const isAllTrusted = rows.every((row) => row.verdict === "trusted");
   return figure({
     name: "sweep",
-    title: `Probability by ${parameter}`,
+    title: `${name} by ${parameter}`,
     legend: isAllTrusted
       ? []
       : [
@@ -61,7 +64,7 @@ function sweepCurve(rows, axis, parameter) {
         }),
         Plot.dot(estimated, { x, y, ...DOT, fill: colour }),
         Plot.dot(
-          rows.filter((row) => !row.estimate),
+          rows.filter(isBound),
           { x, y, fill: CONTRAST, r: 4, symbol: "triangle", rotate: 180 },
         ),
         tip(rows, { x, y, title: (row) => `At ${plain(row.value)}\n${shortAnswer(row)}` }),

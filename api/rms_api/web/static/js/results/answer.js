@@ -2,6 +2,7 @@
 
 import { element, emptyCard, facts, notice } from "../dom.js";
 import { count, digitsFor, duration, intervalName, number, percent, range, upperBound } from "../format.js";
+import { parametersAsked, question } from "./question.js";
 
 const VERDICTS = {
   trusted: ["Trusted.", "No check objects to the interval."],
@@ -72,7 +73,8 @@ function ways(list) {
 
 function bound(result) {
   const [high, confidence] = [result.interval[1], result.confidence];
-  if (isImpossible(result)) return { headline: "0", spread: "The event cannot happen" };
+  if (isImpossible(result)) return { headline: high < 1 ? "0" : "Undefined", spread: "The event cannot happen" };
+  if (high > 1) return { headline: "Not known", spread: "No bound can be defended" };
   if (high >= 1) return { headline: "Not known", spread: "No bound below 1 can be defended" };
   return {
     headline: `below ${upperBound(high)}`,
@@ -93,24 +95,4 @@ export function answerCard({ state, asked, headline, spread, finding: [word, mea
     ),
     element("div", element("p.meaning", element("strong", word), " ", meaning), facts(more)),
   );
-}
-
-/** `x >= u` says little without the value of `u`. */
-function parametersAsked({ model, query: { event, before, within, time } }) {
-  const names = new Set([event, before, within, time].join(" ").match(/[\p{L}\p{N}_]+/gu));
-  const used = Object.entries(model.parameters ?? {}).filter(([name]) => names.has(name));
-  return used.length > 0 && [", for ", element("code", used.map((pair) => pair.join(" = ")).join(", "))];
-}
-
-/** The server takes a query's type in any spelling, so its keys tell which it is. */
-export function question({ event, before, within, time }) {
-  const code = (text) => element("code", String(text));
-  if (time != null) return ["Probability that ", code(event), " at time ", code(time)];
-  if (before == null && within == null) return ["Long-run share of time with ", code(event)];
-  return [
-    "Probability of ",
-    code(event),
-    before != null && [" before ", code(before)],
-    within != null && [" by time ", code(within)],
-  ];
 }

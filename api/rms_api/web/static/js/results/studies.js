@@ -1,11 +1,22 @@
 // What a sweep or a coverage study found.
 
 import { card, element, table } from "../dom.js";
-import { count, digitsFor, intervalName, number, percent, plain, range, shortAnswer } from "../format.js";
+import {
+  count,
+  digitsFor,
+  intervalName,
+  number,
+  percent,
+  plain,
+  quantityName,
+  range,
+  shortAnswer,
+} from "../format.js";
 import { coverageFigures } from "../plots/coverage.js";
 import { sweepFigures } from "../plots/sweep.js";
-import { answerCard, question, warnings } from "./answer.js";
+import { answerCard, warnings } from "./answer.js";
 import { stateBadge } from "./heading.js";
+import { question } from "./question.js";
 
 export function sweepFindings(study) {
   const { job, rows, parameter } = study;
@@ -48,7 +59,7 @@ function runsTable(caption, runs, heading, nameOf, confidence) {
   const notesOf = (run) => run.error ?? run.warnings.join(", ");
   const columns = [
     [heading, nameOf],
-    ["Probability", shortAnswer],
+    [quantityName(runs.find((run) => run.quantity)?.quantity), shortAnswer],
     ["Verdict", (run) => stateBadge(run.verdict)],
     [
       intervalName(confidence),

@@ -17,7 +17,7 @@ export async function listView({ main, signal, query }) {
   const listing = element("div");
   const rows = element("tbody");
   const pager = element("nav.pager", { "aria-label": "Pages" });
-  const headings = ["Job", "Status", "Probability", "Submitted"].map((text) =>
+  const headings = ["Job", "Status", "Answer", "Submitted"].map((text) =>
     element("th", { scope: "col" }, text),
   );
   const jobs = element("div.card.jobs", element("table", element("thead", element("tr", headings)), rows));

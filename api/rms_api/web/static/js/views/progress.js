@@ -29,7 +29,7 @@ export function progressCard(first) {
     fill(left, `${Math.floor(100 * progress.fraction)}%, ${time}`);
     fill(
       estimate,
-      progress.estimate > 0 && [
+      Boolean(progress.estimate) && [
         element("strong", shortAnswer(progress)),
         element("span.muted", "so far, not yet checked"),
       ],
