@@ -69,7 +69,7 @@ def main():
         ["transitions", "species", "RMS", "RMS, were every rate computed", "rebop"],
         growth((20, 800) if quick else SIZES, jumps // 5, repeats),
         f"From {models.FEWEST_TRANSITIONS} transitions on, a jump recomputes only the rates that it affects."
-        " Past 200 species, which is the limit, each species takes part in more reactions.",
+        " Past 200 species, each species takes part in more reactions.",
     )
 
 

@@ -55,7 +55,7 @@ class Run:
         """Signed, in standard errors. An answer that states no error may still differ by rounding."""
         estimate = self.result["estimate"]
         error = max(self.result["relative_error"] or 0, 1e-6)
-        return (estimate - self.truth) / (error * estimate) if estimate else -math.inf
+        return (estimate - self.truth) / (error * abs(estimate)) if estimate else -math.inf
 
     def __str__(self):
         error = self.result["relative_error"]
