@@ -60,10 +60,10 @@ def rows(seconds, repeats):
             f"{shared:.1f} s and {alone:.1f} s",
             *at_least(alone / shared, 1.8),
         ]
-        # The tandem's graph has some 60,000 states.
+        tandem = problems.tandem_overflow(10).job  # up to 350, its graph has some 60,000 states
         for name, job in (
             ("ten-variable OU", examples()["ou10"]),
-            ("a state graph", problems.tandem_overflow(350).job),
+            ("a state graph", tandem | {"query": tandem["query"] | {"event": "q1 + q2 >= 350"}}),
         ):
             stops = ({"relative_error": 1e-6, "max_seconds": time} for time in (seconds / 5, 2 * seconds))
             short, longer = (

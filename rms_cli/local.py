@@ -11,7 +11,7 @@ import typer
 import rms_engine
 from rms_cli.display import print_json, print_result, print_table
 from rms_cli.errors import INTERRUPTED, CommandError
-from rms_cli.options import JobFile, SaveTo, Seed, Settings, Workers, check_writable, load_job
+from rms_cli.options import JobFile, Property, SaveTo, Seed, Settings, Workers, check_writable, load_job
 from rms_cli.progress import progress_bar
 from rms_engine.examples import examples as example_jobs
 from rms_engine.wording import did_you_mean, listed, quoted
@@ -28,10 +28,11 @@ def run(
     workers: Workers = None,
     seed: Seed = None,
     settings: Settings = None,
+    asked: Property = None,
     save: SaveTo = None,
 ) -> None:
     """Run a job on this computer. Ctrl-C prints the result so far."""
-    document = load_job(file, seed, settings)
+    document = load_job(file, seed, settings, asked)
     check_writable(save, file)
     record = run_here(document, workers)
     try:

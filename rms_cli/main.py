@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rms_cli import local, remote, report, service, studies
+from rms_cli import importing, local, remote, report, service, studies
 from rms_cli.display import print_message
 from rms_cli.errors import BAD_INPUT, FAILED, CommandError
 from rms_client import ClientError, JobFailedError, RequestError
@@ -16,6 +16,7 @@ from rms_engine import EstimationError, JobError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 local.register(app)
+importing.register(app)
 remote.register(app)
 studies.register(app)
 report.register(app)

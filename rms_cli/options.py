@@ -12,11 +12,16 @@ from rms_cli.errors import CommandError
 from rms_cli.overrides import with_override
 from rms_client import Client
 from rms_engine.examples import examples
-from rms_engine.spec import read_document, read_file
+from rms_engine.spec import read_file
+from rms_engine.spec.formats import is_imported
+from rms_engine.spec.formats.source import read_job, with_source
 from rms_engine.wording import did_you_mean, quoted
 
 JobFile = Annotated[
-    str, typer.Argument(metavar="FILE", help="A JSON, YAML or TOML job; an example's name; or - for stdin.")
+    str,
+    typer.Argument(
+        metavar="FILE", help="A JSON, YAML or TOML job; SBML or JANI; an example's name; or - for stdin."
+    ),
 ]
 JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id, as `rms jobs` lists it.")]
 Server = Annotated[
@@ -35,6 +40,9 @@ Settings = Annotated[
         help="Changes a parameter (u=4) or any field (stop.relative_error=0.01). May be repeated.",
     ),
 ]
+Property = Annotated[
+    str | None, typer.Option("--property", metavar="NAME", help="Asks for this property of a JANI model.")
+]
 SaveTo = Annotated[
     Path | None,
     typer.Option("--save", metavar="FILE", help="Also writes the job, its result and diagnostics as JSON."),
@@ -45,12 +53,19 @@ def connect(server: str | None) -> Client:
     return Client(server, retry_seconds=15)
 
 
-def load_job(file: str, seed: int | None = None, settings: Iterable[str] | None = None) -> dict[str, Any]:
+def load_job(
+    file: str, seed: int | None = None, settings: Iterable[str] | None = None, asked: str | None = None
+) -> dict[str, Any]:
     document = _read(file)
     if "job" in document and "model" not in document:
         raise CommandError(f"{file} is a saved result, for `rms report`. The job to run is its `job`.")
+    if asked is not None:
+        if not is_imported(document) or "sbml" in document["model"]["type"].lower():
+            raise CommandError("--property goes with a JANI model. Give any other its query in a job file.")
+        document["query"] = {"type": "property", "name": asked}
     for pair in settings or ():
         document = with_override(document, pair)
+    document = dict(with_source(document, Path()))  # one that --set has named
     return document if seed is None else document | {"seed": seed}
 
 
@@ -69,7 +84,7 @@ def check_writable(path: Path | None, source: str | None = None) -> None:
 
 def _read(file: str) -> dict[str, Any]:
     if file == "-":
-        return read_document(sys.stdin.buffer.read())
+        return read_job(sys.stdin.buffer.read())
     path = Path(file)
     if path.exists() and not path.is_dir():
         return read_file(path)

@@ -68,7 +68,10 @@ def _path_of(name: str, document: dict[str, Any]) -> list[str]:
         return ["model", "parameters", entry[1], *(str(index - 1) for index in place)]
     if name in _TOP_LEVEL:
         return [name]
-    if str(model.get("type")).strip().lower() == "plugin":  # its own parameters are not in the job
+    kind = str(model.get("type")).strip().lower()
+    if (kind, name) == ("sbml", "molecules_per_unit"):
+        return ["model", name]
+    if kind in ("plugin", "sbml", "jani"):  # its own parameters are not in the job
         return ["model", "parameters", name]
     if name in _ELSEWHERE:
         raise CommandError(f"{quoted(name)} is no parameter. Write {_ELSEWHERE[name]}.{name}.")

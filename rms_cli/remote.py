@@ -10,7 +10,18 @@ import typer
 
 from rms_cli.display import print_fields, print_json, print_message, print_table, result_fields, short_answer
 from rms_cli.errors import FAILED, INTERRUPTED, CommandError
-from rms_cli.options import JobFile, JobId, SaveTo, Seed, Server, Settings, check_writable, connect, load_job
+from rms_cli.options import (
+    JobFile,
+    JobId,
+    Property,
+    SaveTo,
+    Seed,
+    Server,
+    Settings,
+    check_writable,
+    connect,
+    load_job,
+)
 from rms_cli.overrides import split_pair
 from rms_cli.progress import progress_bar
 from rms_client import Job, JobFailedError, WaitTimeoutError
@@ -33,9 +44,10 @@ def submit(
     wait: Annotated[bool, typer.Option(help="With --no-wait, prints the job's id and returns.")] = True,
     seed: Seed = None,
     settings: Settings = None,
+    asked: Property = None,
 ) -> None:
     """Send a job to a server, and wait for its result."""
-    document = load_job(file, seed, settings)
+    document = load_job(file, seed, settings, asked)
     with connect(server) as client:
         job = client.submit(document)
         if wait:

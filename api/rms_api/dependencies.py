@@ -10,6 +10,7 @@ from rms_api.access import Caller
 from rms_api.problems import Refusal
 from rms_api.service import Service
 from rms_engine.spec import read_document
+from rms_engine.spec.formats import is_imported
 from rms_store.database import Database
 from rms_store.jobs import StoredJob, find_job
 
@@ -56,10 +57,14 @@ async def _patience(prefer: Annotated[str, Header(description=_PREFER, examples=
 
 async def _document(request: Request, service: TheService) -> dict[str, Any]:
     """The body as JSON, whatever content type it claims. Reading stops at the limit."""
-    limit = service.settings.max_body_bytes
-    detail = f"The body is over the limit of {limit:,} bytes ({limit / 2**20:.3g} MB; RMS_MAX_BODY_BYTES)."
-    too_large = Refusal(413, "body_too_large", detail)
-    body = bytearray()
+    settings, body = service.settings, bytearray()
+    limit = max(settings.max_body_bytes, settings.max_document_bytes)
+    too_large = Refusal(
+        413,
+        "body_too_large",
+        f"The body is over the limit of {settings.max_body_bytes:,} bytes ({settings.max_body_bytes / 2**20:.3g} MB;"
+        f" RMS_MAX_BODY_BYTES), which with an SBML or JANI document is {limit:,} (RMS_MAX_DOCUMENT_BYTES).",
+    )
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
     try:
@@ -69,7 +74,13 @@ async def _document(request: Request, service: TheService) -> dict[str, Any]:
                 raise too_large
     except ClientDisconnect:
         raise Refusal(400, "bad_request", "The body was cut short.") from None
-    return await service.take_in(lambda: read_document(bytes(body)))
+    is_long = len(body) > settings.max_body_bytes
+    if is_long and b'"source"' not in body:
+        raise too_large
+    document = await service.take_in(lambda: read_document(bytes(body)))
+    if is_long and not is_imported(document):
+        raise too_large
+    return document
 
 
 VisibleJob = Annotated[StoredJob, Depends(_visible_job)]

@@ -97,12 +97,13 @@ COMPONENTS: dict[str, Schema] = {
             "drift": _EXPRESSIONS,
             "diffusion": _names_to(_either(_EXPRESSION, _EXPRESSIONS)),
             "substeps": _COUNT,
+            "require": _EXPRESSIONS,
             **_ANY_MODEL,
         },
     ),
     "ChainModel": _record(
         {"type": _word("chain"), "state": _STATE, "update": _EXPRESSIONS},
-        {"noise": _LAWS, **_ANY_MODEL},
+        {"noise": _LAWS, "require": _EXPRESSIONS, **_ANY_MODEL},
     ),
     "JumpModel": _record(
         {
@@ -110,11 +111,20 @@ COMPONENTS: dict[str, Schema] = {
             "state": _STATE,
             "transitions": _list_of(_record({}, _TRANSITION)),
         },
-        {"noise": _LAWS, **_ANY_MODEL},
+        {"noise": _LAWS, "require": _EXPRESSIONS, **_ANY_MODEL},
     ),
     "StaticModel": _record({"type": _word("static"), "inputs": _LAWS}, _ANY_MODEL),
     "PluginModel": _record({"type": _word("plugin"), "name": _TEXT}, {"state": _STATE, **_ANY_MODEL}),
+    "SbmlModel": _record(
+        {"type": _word("sbml"), "source": {"type": "string"}},
+        {"parameters": _names_to(_NUMBER), "molecules_per_unit": _POSITIVE},
+    ),
+    "JaniModel": _record(
+        {"type": _word("jani"), "source": {"type": ["object", "string"]}},
+        {"parameters": _names_to(_either(_ref("Parameter"), {"type": ["boolean", "null"]}))},
+    ),
     "Query": _either(
+        _record({"type": _word("property"), "name": _TEXT}),
         _record({"type": _word("steady_state", "probability")}, _ASKED),
         _record({"type": _word("hitting")}, {**_ASKED, "before": _EXPRESSION, "within": _EXPRESSION}),
         _record({"type": _word("at_time"), "time": _EXPRESSION}, _ASKED),
@@ -152,7 +162,18 @@ COMPONENTS: dict[str, Schema] = {
     "JobDocument": _record(
         {
             "model": _either(
-                *map(_ref, ("SdeModel", "ChainModel", "JumpModel", "StaticModel", "PluginModel"))
+                *map(
+                    _ref,
+                    (
+                        "SdeModel",
+                        "ChainModel",
+                        "JumpModel",
+                        "StaticModel",
+                        "PluginModel",
+                        "SbmlModel",
+                        "JaniModel",
+                    ),
+                )
             ),
             "query": _ref("Query"),
         },

@@ -3,15 +3,13 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, Self
 
 from rms_client.errors import ClientError
-from rms_client.job import DEFAULT_WAIT, JSON_BODY, Job, create_job, encode, job_path
+from rms_client.files import Spec, body_of
+from rms_client.job import DEFAULT_WAIT, JSON_BODY, Job, create_job, job_path
 from rms_client.result import Result
 from rms_client.transport import Deadline, Transport, fits_a_header
-
-Spec = Mapping[str, Any] | str | os.PathLike[str]
 
 _DEFAULT_SERVER = "http://127.0.0.1:8000"
 _REQUESTS_AT_ONCE = 8
@@ -55,14 +53,14 @@ class Client:
         """
         if not fits_a_header(idempotency_key or ""):
             raise ClientError("idempotency_key must be printable ASCII, with no space at either end.")
-        return create_job(self._transport, "/v1/jobs", _body(spec), idempotency_key)
+        return create_job(self._transport, "/v1/jobs", body_of(spec), idempotency_key)
 
     def submit_many(self, specs: Iterable[Spec], *, timeout: float | None = DEFAULT_WAIT) -> list[Job]:
         """Starts all the jobs, in order, or none if one is invalid.
 
         Beyond the server's limit of unfinished jobs, it waits for room, for up to `timeout` seconds.
         """
-        bodies = [_body(spec) for spec in specs]
+        bodies = [body_of(spec) for spec in specs]
         deadline = Deadline(timeout)
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
             list(threads.map(self._validate, bodies))
@@ -74,7 +72,7 @@ class Client:
 
     def validate(self, spec: Spec) -> None:
         """Raises `InvalidJobError` unless the server would accept the job."""
-        self._validate(_body(spec))
+        self._validate(body_of(spec))
 
     def job(self, job_id: str) -> Job:
         return Job(self._transport, self._transport.json("GET", job_path(job_id)))
@@ -93,7 +91,3 @@ class Client:
 
     def _validate(self, body: bytes) -> None:
         self._transport.send("POST", "/v1/validate", content=body, headers=JSON_BODY)
-
-
-def _body(spec: Spec) -> bytes:
-    return Path(spec).read_bytes() if isinstance(spec, str | os.PathLike) else encode(spec)

@@ -11,7 +11,7 @@ import typer
 
 from rms_cli.display import print_message
 from rms_cli.errors import FAILED, CommandError
-from rms_cli.options import Seed, Server, Settings, Workers, check_writable, load_job
+from rms_cli.options import Property, Seed, Server, Settings, Workers, check_writable, load_job
 from rms_cli.report.sources import read_ended, run_to_end
 from rms_engine.tables import TableName, csv_file, job_tables
 from rms_engine.wording import did_you_mean, listed, quoted
@@ -34,6 +34,7 @@ def report(
     workers: Workers = None,
     seed: Seed = None,
     settings: Settings = None,
+    asked: Property = None,
 ) -> None:
     """Write one HTML file with a job or study, its answer, its plots and how to reproduce it."""
     from rms_api.web.report import report_html  # slow to import
@@ -42,9 +43,11 @@ def report(
     check_writable(output, source)
     subject = read_ended(source, server)
     if subject is None:
-        subject = run_to_end(load_job(source, seed, settings), workers)
-    elif workers or seed is not None or settings:
-        raise CommandError(f"--seed, --set and --workers are for a job to run, and {source} has run.")
+        subject = run_to_end(load_job(source, seed, settings, asked), workers)
+    elif workers or seed is not None or settings or asked:
+        raise CommandError(
+            f"--seed, --set, --property and --workers are for a job to run, and {source} has run."
+        )
     with _blaming(source):
         page = report_html(subject)
     output.write_bytes(page)

@@ -60,9 +60,9 @@ class Batch:
             raise CommandError(f"{len(errors)} of {self.planned} jobs failed. The first: {errors[0]}", FAILED)
 
 
-def seeded_job(file: str, seed: int | None, settings: list[str] | None) -> dict[str, Any]:
+def seeded_job(file: str, seed: int | None, settings: list[str] | None, asked: str | None) -> dict[str, Any]:
     """The seed is drawn once, here, so that the study records it and can be repeated."""
-    document = load_job(file, seed, settings)
+    document = load_job(file, seed, settings, asked)
     return document | {"seed": read_seed(document)}
 
 

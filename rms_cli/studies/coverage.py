@@ -12,7 +12,7 @@ import typer
 
 from rms_cli.display import print_fields, print_table
 from rms_cli.errors import CommandError
-from rms_cli.options import JobFile, Seed, Settings, Workers
+from rms_cli.options import JobFile, Property, Seed, Settings, Workers
 from rms_cli.studies.batch import Outcome, StudyServer, run_batch, seeded_job
 from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
 from rms_engine.spec import SEEDS, asks_a_probability
@@ -29,13 +29,14 @@ def coverage(
     workers: Workers = None,
     seed: Seed = None,
     settings: Settings = None,
+    asked: Property = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
     output: OutputFile = None,
 ) -> None:
     """Run a job with a known answer on many seeds, and count the intervals that hold it."""
     destination = Destination(as_json, as_csv, output, file)
-    document = seeded_job(file, seed, settings)
+    document = seeded_job(file, seed, settings, asked)
     if not math.isfinite(truth):
         raise CommandError(f"--truth is a number, not {truth:g}.")
     if asks_a_probability(document) and not 0 <= truth <= 1:

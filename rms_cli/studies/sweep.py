@@ -14,7 +14,7 @@ import typer
 
 from rms_cli.display import print_message, print_table
 from rms_cli.errors import CommandError
-from rms_cli.options import JobFile, Seed, Settings, Workers
+from rms_cli.options import JobFile, Property, Seed, Settings, Workers
 from rms_cli.overrides import with_value
 from rms_cli.studies.batch import StudyServer, run_batch, seeded_job
 from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
@@ -34,13 +34,14 @@ def sweep(
     workers: Workers = None,
     seed: Seed = None,
     settings: Settings = None,
+    asked: Property = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
     output: OutputFile = None,
 ) -> None:
     """Estimate for each value of a parameter."""
     destination = Destination(as_json, as_csv, output, file)
-    document = seeded_job(file, seed, settings)
+    document = seeded_job(file, seed, settings, asked)
     numbers = parse_values(values)
     batch = run_batch([with_value(document, parameter, value) for value in numbers], server, workers)
     rows = [{"value": numbers[index]} | outcome.row() for index, outcome in batch.outcomes.items()]

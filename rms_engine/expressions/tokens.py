@@ -20,6 +20,7 @@ _PASTED = str.maketrans(
 _SPELLINGS = {"**": "^", "≥": ">=", "≤": "<=", "≠": "!="}
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_IN_BACKTICKS = re.compile(r"`[^`\[]+`")
 _SYMBOL = re.compile(r"\*\*|&&|\|\||\.\.|[<>=!]=|[-+*/%^<>!(),≥≤≠\[\]]")
 _REMEDIES = (
     dict.fromkeys("{}", ROUND_BRACKETS)
@@ -57,6 +58,12 @@ def is_name(text: str) -> bool:
     return bool(text) and _end_of_name(text.translate(_PASTED), 0) == len(text)
 
 
+def in_backticks(text: str) -> str:
+    """Any text as a name. The backticks are part of it, so it is never taken for one of the language's words."""
+    plain = text.translate(_PASTED).translate(str.maketrans("`[]", "'()"))
+    return f"`{''.join(each if each.isprintable() else '?' for each in plain) or '?'}`"
+
+
 def tokenize(text: str) -> list[Token]:
     """The tokens of `text`, closed by one of kind "end"."""
     text = text.translate(_PASTED)
@@ -91,6 +98,8 @@ def _read_token(text: str, start: int) -> tuple[Token, int]:
 
 
 def _end_of_name(text: str, start: int) -> int:
+    if (name := _IN_BACKTICKS.match(text, start)) and name[0].isprintable():
+        return name.end()
     if not text[start].isidentifier():
         return start
     end = start + 1

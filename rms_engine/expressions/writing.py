@@ -15,26 +15,30 @@ _LEVELS = (
 _OPERATORS = {name: (level, sign) for level, signs in enumerate(_LEVELS) for name, sign in signs.items()}
 _ATOM = len(_LEVELS)
 
-_Text = tuple[int, str]
+Text = tuple[int, str]
 """With how tightly its last operation binds."""
 
 
 def written(expression: Node, longest: int = 80) -> str:
-    texts: dict[Node, _Text] = {}
+    texts: dict[Node, Text] = {}
     for node in walk([expression]):
-        level, text = _applied(node, texts) if isinstance(node, Apply) else _leaf(node)
+        level, text = applied(node, texts) if isinstance(node, Apply) else leaf(node)
         texts[node] = level, text[: longest + 1]
     text = texts[expression][1]
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
-def _leaf(node: Node) -> _Text:
+def atom(text: str) -> Text:
+    return _ATOM, text
+
+
+def leaf(node: Node) -> Text:
     if isinstance(node, Number):
         return _ATOM if node.value >= 0 else _OPERATORS["neg"][0], f"{node.value:.6g}"
     return _ATOM, node.name if isinstance(node, Variable | Parameter | Noise) else "t"
 
 
-def _applied(node: Apply, texts: dict[Node, _Text]) -> _Text:
+def applied(node: Apply, texts: dict[Node, Text]) -> Text:
     def argument(place: int, least: int) -> str:
         level, text = texts[node.arguments[place]]
         return text if level >= least else f"({text})"

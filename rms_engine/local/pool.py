@@ -12,6 +12,7 @@ from rms_engine.local.machine import usable_cores
 from rms_engine.local.workers import Children, ThisProcess
 from rms_engine.result import Result
 from rms_engine.spec import parse_job, read_file
+from rms_engine.spec.formats.source import with_source
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 Ending = Result | EstimationError
@@ -123,7 +124,7 @@ def _split_off_plugin(spec: Spec) -> tuple[Mapping[str, Any], object]:
     if hasattr(model, "step") and not isinstance(model, Mapping):
         model = {"plugin": model}
     if not isinstance(model, Mapping) or not hasattr(model.get("plugin"), "step"):
-        return spec, None
+        return with_source(spec, Path()), None
     settings = dict(model)
     plugin = settings.pop("plugin")
     name = (plugin if isinstance(plugin, type) else type(plugin)).__name__

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from rms_engine.expressions.calculus import ONE, degree
+from rms_engine.expressions.calculus import ONE, ZERO, degree
 from rms_engine.expressions.tree import (
     Node,
     Number,
@@ -84,6 +84,10 @@ class Dynamics(ABC):
     def __init__(self, model: Model) -> None:
         self.start = dict(model.state)
         self.variables = list(model.state)
+        self.required = [
+            Requirement(holds, ZERO, "requirement_broken", f"At {{state}}: {verbatim(complaint)}")
+            for complaint, holds in model.required.items()
+        ]
 
     @cached_property
     def places(self) -> dict[str, int]:

@@ -22,11 +22,15 @@ class Law:
 
 @dataclass(frozen=True)
 class Model:
-    """A variable with a law in `start` is drawn from that, and its value in `state` is never used."""
+    """A variable with a law in `start` is drawn from that, and its value in `state` is never used.
+
+    A path that breaks a `required` condition fails the job, with that condition's key as the message.
+    """
 
     state: dict[str, float]
     parameters: dict[str, float]
     start: dict[str, Law] = field(default_factory=dict, kw_only=True)
+    required: dict[str, Node] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from rms_engine.expressions.tokens import is_name
 from rms_engine.expressions.tree import Node, Noise, Variable, names_in, substitute
 from rms_engine.plugins import Plugin, PluginError, checked_plugin, default_parameters, load_plugin
 from rms_engine.spec.fields import Faults, Field, read_each
+from rms_engine.spec.formats import KEYS as KEYS_OF_FORMATS
 from rms_engine.spec.job import ChainModel, JumpModel, Model, PluginModel, SdeModel, StaticModel
 from rms_engine.spec.laws import read_laws
 from rms_engine.spec.names import LONGEST_NAME, by_variable, noise_entries, read_names, read_parameters
@@ -15,9 +16,9 @@ from rms_engine.wording import did_you_mean, listed, quoted
 
 _COMMON_KEYS = ("parameters", "definitions")
 _OWN_KEYS = {
-    "sde": ("state", "drift", "diffusion", "step", "substeps"),
-    "chain": ("state", "noise", "update"),
-    "jump": ("state", "transitions", "noise"),
+    "sde": ("state", "drift", "diffusion", "step", "substeps", "require"),
+    "chain": ("state", "noise", "update", "require"),
+    "jump": ("state", "transitions", "noise", "require"),
     "static": ("inputs",),
     "plugin": ("state", "name"),
 }
@@ -26,13 +27,14 @@ _OWN_KEYS = {
 def read_model(section: Field, scope: Scope, plugin: object = None) -> Model:
     if not section.given:
         section.expect('a model, such as {"type": "sde", "state": {"x": 0}, …}')
-    kind = section.read_type(_COMMON_KEYS, _OWN_KEYS)
+    kind = section.read_type(_COMMON_KEYS, _OWN_KEYS | KEYS_OF_FORMATS)
     if kind == "plugin":
         return _read_plugin(section, scope, plugin)
     if kind == "static":
         return _read_static(section, scope)
     read = {"sde": _read_sde, "chain": _read_chain, "jump": _read_jump}[kind]
-    return read(section, scope, read_names(section, scope, {}, {}))
+    model = read(section, scope, read_names(section, scope, {}, {}))
+    return replace(model, required=section["require"].entries(scope.node))
 
 
 def refuse_stray_parameters(section: Field, model: Model, scope: Scope) -> None:

@@ -2,10 +2,13 @@
 
 import secrets
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from rms_engine.errors import JobError
 from rms_engine.expressions.arrays import Arrays
 from rms_engine.spec.fields import Faults, Field
+from rms_engine.spec.formats import in_own_language, in_the_documents_terms, is_imported
 from rms_engine.spec.job import Job, Stop
 from rms_engine.spec.limits import DEFAULT_LIMITS, Limits
 from rms_engine.spec.methods import read_method
@@ -21,6 +24,7 @@ from rms_engine.spec.ties import refuse_ties
 SEEDS = 2**53  # every JSON reader keeps whole numbers below this exactly
 
 _KEYS = ("model", "query", "method", "stop", "confidence", "seed", "name", "labels")
+_TRANSLATED = ("model", "query", "method")
 _MOST_MISREADINGS = 5  # of each code
 _MOST_LABELS = 50
 _LONGEST_LABEL_KEY = 100
@@ -32,6 +36,17 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
     `plugin` stands in for the installed plugin that the model names.
     """
     plain = plain_document(document)
+    if not is_imported(plain):
+        return _job_of(plain, plugin, limits)
+    own = in_own_language(plain, limits)
+    try:
+        job = _job_of(own, None, limits)
+    except JobError as error:
+        raise in_the_documents_terms(error, plain) from None
+    return replace(job, document=job.document | {key: plain[key] for key in _TRANSLATED if key in plain})
+
+
+def _job_of(plain: dict[str, Any], plugin: object, limits: Limits) -> Job:
     root = Field("", plain, arrays=Arrays(limits.nodes, limits.nesting))
     root.allow_keys(_KEYS)
     faults = Faults()
@@ -71,7 +86,7 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
 def asks_a_probability(document: Mapping[str, Any]) -> bool:
     """By the query's keys alone, for a job whose plugin may be installed only on a server."""
     section = Field("query", document.get("query"))
-    is_other = read_query_kind(section) in ("mean_time", "frequency")
+    is_other = section["type"].word == "property" or read_query_kind(section) in ("mean_time", "frequency")
     return not (is_other or section["value"].given or section["quantile"].given)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from rms_engine.spec.fields import Field, child_path
 from rms_engine.wording import quoted
 
-_DEEPEST = 10
+_DEEPEST, _DEEPEST_IN_A_SOURCE = 10, 250
 _MOST_VALUES = 300_000
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
@@ -33,8 +33,12 @@ class _Copier:
         self._values += 1  # values may be shared, so a small file can unfold into a huge job
         if self._values > _MOST_VALUES:
             field.refuse(f"The limit is {_MOST_VALUES:,} values in a job.")
-        if depth > _DEEPEST:
+        if depth > _DEEPEST and not field.path.startswith("model.source."):
             field.refuse("This is nested more deeply than any field of a job.")
+        if depth > _DEEPEST_IN_A_SOURCE:
+            Field("model.source", None).refuse(
+                f"The limit is {_DEEPEST_IN_A_SOURCE} levels of nesting. Simplify the deepest."
+            )
         value = field.value.tolist() if hasattr(field.value, "tolist") else field.value  # NumPy's types
         if value is None or isinstance(value, bool):
             return value

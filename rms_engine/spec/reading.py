@@ -26,28 +26,27 @@ _YAML_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 def read_document(data: bytes, syntax: Syntax = "json") -> dict[str, Any]:
     """The job that the bytes spell, not yet checked. Raises `JobError`."""
-    text = _decode(data)
+    text = decoded(data)
     if fenced := _CODE_FENCE.fullmatch(text.rstrip()):
         text = fenced[1]
     if not text.strip():
         _refuse('The job is empty. It needs at least {"model": {…}, "query": {…}}.')
     try:
-        document = {"json": _read_json, "yaml": _read_yaml, "toml": _read_toml}[syntax](text)
+        document = {"json": read_json, "yaml": _read_yaml, "toml": _read_toml}[syntax](text)
     except RecursionError:
         _refuse("The job is nested more deeply than any job can be.")
     return plain_document(document)
 
 
-def read_file(path: Path) -> dict[str, Any]:
-    """`read_document`, with the syntax that the file's suffix names."""
-    return read_document(path.read_bytes(), _BY_SUFFIX.get(path.suffix.lower(), "json"))
+def syntax_of(path: Path) -> Syntax:
+    return _BY_SUFFIX.get(path.suffix.lower(), "json")
 
 
 def _refuse(message: str) -> NoReturn:
     raise JobError([Problem("", message)]) from None
 
 
-def _decode(data: bytes) -> str:
+def decoded(data: bytes) -> str:
     encoding = json.detect_encoding(data)  # by its mark, or by where the zero bytes are
     try:
         text = data.decode(encoding)
@@ -76,7 +75,7 @@ def _plain_outside_strings(text: str) -> str:
     return _STRING_OR_BARE.sub(lambda part: part[1] or part[0].translate(_PASTED), text)
 
 
-def _read_json(text: str) -> object:
+def read_json(text: str) -> object:
     text = _plain_outside_strings(text)
     try:
         return json.loads(text, object_pairs_hook=Pairs, parse_int=_integer, strict=False)

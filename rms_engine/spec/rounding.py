@@ -75,6 +75,7 @@ def _changed_model(model: Model, change: Change) -> Model:
             timer=timer,
         )
 
+    model = replace(model, required=entries("model.require", model.required))
     if isinstance(model, SdeModel):
         diffusion = {
             name: {process: change(f"model.diffusion.{name}", scale) for process, scale in scales.items()}

@@ -136,11 +136,15 @@ class Assembly:
         rates = [reward.amount for reward in functional.rewards.values() if reward.per == "time"]
         on_the_way = [
             *step.following.values(),
-            *(each.holds for each in step.requirements),
+            *(each.holds for each in (*dynamics.required, *step.requirements)),
             *functional.stops,
             *rates,
         ]
-        requirements = [*_requirements(functional, on_the_way, bool(rates)), *step.requirements]
+        requirements = [
+            *_requirements(functional, on_the_way, bool(rates)),
+            *dynamics.required,
+            *step.requirements,
+        ]
         valid = step.valid and all_of(
             [step.valid, *(each.holds for each in requirements[: -len(step.requirements)])]
         )

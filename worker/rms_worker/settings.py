@@ -19,6 +19,7 @@ class Settings(BaseSettings):
 
     # Read by the API.
     max_body_bytes: PositiveInt = 2**20
+    max_document_bytes: PositiveInt = 2**23
     max_variables: PositiveInt = _DEFAULT.variables
     max_transitions: PositiveInt = _DEFAULT.transitions
     max_expression_characters: PositiveInt = _DEFAULT.expression_characters

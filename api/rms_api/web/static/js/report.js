@@ -2,6 +2,7 @@
 
 import { button, card, element, fill, saveFile } from "./dom.js";
 import { jobText } from "./job-text.js";
+import { writtenJob } from "./results/written.js";
 import { jobFigures } from "./plots/job.js";
 import { outcome } from "./results/answer.js";
 import { details } from "./results/details.js";
@@ -34,7 +35,7 @@ function reproduction({ job, result, refines }) {
       promise,
     ),
     element("pre.command", command),
-    element("pre", jobText(job)),
+    writtenJob(job),
     element(
       "div.controls",
       button("Save job.json", saving("job.json", jobText(job))),

@@ -2,6 +2,7 @@
 
 const KEY = "rms.key";
 const DRAFT = "rms.draft";
+const DOCUMENT = "rms.document";
 
 /** A browser may forbid storage. Then things are kept until the page is left. */
 function storage(name) {
@@ -35,4 +36,18 @@ export function forgetKey() {
 
 export const savedDraft = () => tab.getItem(DRAFT);
 export const saveDraft = (text) => tab.setItem(DRAFT, text);
-export const forgetDraft = () => tab.removeItem(DRAFT);
+export const forgetDraft = () => [DRAFT, DOCUMENT].forEach((key) => tab.removeItem(key));
+
+/** The one that the draft names. If it is too large to keep, it has to be opened again after a reload. */
+export function saveDocument(name, text) {
+  try {
+    tab.setItem(DOCUMENT, JSON.stringify({ name, text }));
+  } catch {
+    tab.removeItem(DOCUMENT);
+  }
+}
+
+export function savedDocument(name) {
+  const saved = JSON.parse(tab.getItem(DOCUMENT) ?? "null");
+  return saved && saved.name === name ? saved.text : null;
+}

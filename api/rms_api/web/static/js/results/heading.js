@@ -2,8 +2,15 @@
 
 import { element } from "../dom.js";
 import { moment, words } from "../format.js";
+import { kindOf } from "./question.js";
 
-export const jobName = (job) => String(job.name || `P(${job.query.event})`);
+export const jobName = (job) => String(job.name || job.query.name || shortQuestion(job.query));
+
+function shortQuestion({ type, event, value, quantile }) {
+  if (quantile != null) return `Level of ${quantile.of}`;
+  if (value != null) return `Mean of ${value}`;
+  return { mean_time: `Mean time to ${event}`, frequency: `Frequency of ${event}` }[kindOf({ type })] ?? `P(${event})`;
+}
 
 export const labelsOf = (job) => Object.entries(job.labels ?? {}).map(([key, value]) => `${key}=${value}`);
 

@@ -15,6 +15,7 @@ export const kindOf = (query) =>
 export function question(query) {
   const { event, value, quantile, before, within, time, until } = query;
   const kind = kindOf(query);
+  if (kind === "property") return ["The property ", code(query.name)];
   if (kind === "mean_time") return ["Mean time to ", code(event)];
   if (kind === "frequency") return ["Entries into ", code(event), " in a unit of time"];
   const when = [
@@ -45,6 +46,7 @@ export function question(query) {
 export function parametersAsked({ model, query: { type, quantile, ...asked } }) {
   const texts = [...Object.values(asked), ...Object.values(quantile ?? {})];
   const names = new Set(texts.join(" ").match(/[\p{L}\p{N}_]+/gu));
-  const used = Object.entries(model.parameters ?? {}).filter(([name, value]) => names.has(name) && !Array.isArray(value));
+  const bears = (name) => names.has(name) || kindOf({ type }) === "property";
+  const used = Object.entries(model.parameters ?? {}).filter(([name, value]) => bears(name) && value != null && !Array.isArray(value));
   return used.length > 0 && [", for ", element("code", used.map((pair) => pair.join(" = ")).join(", "))];
 }

@@ -3,10 +3,10 @@
 import { Refused, jobPoster, pause, read } from "../api.js";
 import { button, element, field, fill } from "../dom.js";
 import { codeBox } from "../editor/code-box.js";
+import { jobOfFile, questionChooser, textToEdit, withSource } from "../editor/documents.js";
 import { fileOpener } from "../editor/file-opener.js";
 import { showProblems } from "../editor/problems.js";
 import { reference } from "../editor/reference.js";
-import { jobText } from "../job-text.js";
 import { saveDraft, savedDraft } from "../session.js";
 
 const TYPING_MS = 250;
@@ -19,7 +19,7 @@ export async function editorView({ main, signal, query }) {
     read("models", { signal }),
     query.has("copy") && read(`jobs/${encodeURIComponent(query.get("copy"))}`, { signal }),
   ]);
-  const texts = new Map(examples.items.map(({ name, job }) => [name, jobText(job)]));
+  const texts = new Map(examples.items.map(({ name, job }) => [name, textToEdit(job, name)]));
   const exampleWith = (text) => [...texts.keys()].find((name) => texts.get(name) === text);
   const chooser = element(
     "select",
@@ -29,19 +29,21 @@ export async function editorView({ main, signal, query }) {
   );
   const box = codeBox("The job, as JSON", "problems", edited);
   const summary = element("div.problems", { id: "problems", role: "status" });
+  const questions = questionChooser(box, (text) => ((box.text = text), edited()));
   const undo = element("span");
   const post = jobPoster("jobs");
   let checking = new AbortController();
 
   async function edited() {
     saveDraft(box.text);
+    questions.update();
     chooser.value = exampleWith(box.text) ?? ""; // so that an edited example can be chosen afresh
     checking.abort();
     checking = new AbortController();
     const stop = AbortSignal.any([signal, checking.signal]);
     try {
       await pause(TYPING_MS, stop);
-      await read("validate", { method: "POST", body: box.text, signal: stop });
+      await read("validate", { method: "POST", body: withSource(box.text), signal: stop });
       showProblems([], box, summary);
     } catch (error) {
       if (stop.aborted) return;
@@ -65,7 +67,7 @@ export async function editorView({ main, signal, query }) {
     event.preventDefault();
     checking.abort();
     try {
-      location.hash = `#/jobs/${(await post(box.text)).id}`;
+      location.hash = `#/jobs/${(await post(withSource(box.text))).id}`;
     } catch (error) {
       showProblems(error.errors ?? [{ field: "", message: error.message }], box, summary);
     }
@@ -79,14 +81,15 @@ export async function editorView({ main, signal, query }) {
     box.node,
     element("div.editor-foot", summary, run),
   );
+  const opener = fileOpener((name, text) => load(jobOfFile(name, text, box.text)), form);
   fill(
     main,
     element("div.heading", element("h1", "New job")),
-    element("div.controls", field("Start from an example", chooser), fileOpener(load), undo),
+    element("div.controls", field("Start from an example", chooser), opener, questions.node, undo),
     element("div.workbench", form, reference(plugins.items)),
   );
 
   box.text = savedDraft() ?? texts.get(FIRST_EXAMPLE);
-  load(original ? jobText(original.job) : box.text);
+  load(original ? textToEdit(original.job, original.id) : box.text);
   history.replaceState(null, "", "#/new"); // a reload must keep the edits, not copy the job again
 }

@@ -2,11 +2,11 @@
 
 import { pause, read, untilVisible } from "../api.js";
 import { card, element, fill } from "../dom.js";
-import { jobText } from "../job-text.js";
 import { jobFigures } from "../plots/job.js";
 import { outcome } from "../results/answer.js";
 import { details } from "../results/details.js";
 import { jobBadge, heading, jobName, stateBadge } from "../results/heading.js";
+import { writtenJob } from "../results/written.js";
 import { followJob } from "../stream.js";
 import { actions } from "./actions.js";
 import { downloads } from "./downloads.js";
@@ -23,7 +23,7 @@ export async function jobView({ main, signal, id }) {
   const answer = element("div.stack");
   const findings = element("div.stack");
   const files = element("div");
-  const written = card("The job", element("pre", jobText(job.job)));
+  const written = card("The job", writtenJob(job.job));
   const earlier = job.refines && element("a", { href: `#/jobs/${job.refines}` }, "refines an earlier job");
   const top = element("div.heading", heading(job, state, earlier), controls);
   fill(main, top, element("div.stack", dialogue, answer, findings, files, written));
