@@ -206,7 +206,9 @@ class Entrant:
         plain = plain.but(scheme=window)
         if not self._may_steer(pilot):
             return [plain]
-        steered = plain.proposing(steered=True).but(scheme=replace(window, floor=STEERED_FLOOR))
+        steered = plain.proposing(steered=True).but(
+            scheme=replace(window, floor=STEERED_FLOOR, ramp=window.ramp.without_cliffs())
+        )
         return [steered] if self.race.ledger.is_short_of_steps or leads_to_stay else [plain, steered]
 
     def _bands(self, ramp: Ramp) -> Floats:

@@ -28,6 +28,7 @@ from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
 _REACH = 40.0  # e-folds beyond a value's first score
+_SHORT_REACH = 8.0
 _ORDINARY = 4.5  # e-folds, up to which plain paths see a set
 _DEAR = 30.0  # a squared relative error for each path, from which on a rarer set needs aiming at
 _SHARE_BEYOND = 0.1  # of what a rare set adds, which may lie beyond the target
@@ -57,10 +58,17 @@ def survey(ledger: Ledger) -> Script[Focus]:
         return focus
     quantile = functional.quantile
     reach = target_depth(simulator) + 2 if quantile else _REACH
-    tasks = [_along(simulator, bulk, lead, Profile(reach)) for lead in range(len(functional.leads))]
+    leads = range(len(functional.leads))
+    if may_last and _has_long_lives(
+        bulk
+    ):  # each level is dear, so only the time is climbed, to see that it ends
+        leads, reach = leads[-1:], _SHORT_REACH
+    tasks = [_along(simulator, bulk, lead, Profile(reach)) for lead in leads]
     work = SETTINGS.search_work * (SETTINGS.search_pilots if quantile or may_last else 1)
     found = yield from ledger.run("pilot", tasks, work / bulk.step_work)
-    profiles = [each if isinstance(each, Profile) else Profile(reach) for each in found]
+    profiles = [
+        each if isinstance(each, Profile) else Profile(reach) for each in [*[None] * leads.start, *found]
+    ]
     if quantile:
         return _for_quantile(simulator, profiles[0])
     if may_last:
@@ -68,11 +76,21 @@ def survey(ledger: Ledger) -> Script[Focus]:
     return _for_mean(simulator, profiles)
 
 
+def _has_long_lives(glance: Bulk) -> bool:
+    """About as long as the glance, which is short enough to simulate."""
+    return 0.25 <= glance.ended_share <= 0.9
+
+
 def _restarting(ledger: Ledger, plain: Bulk) -> Script[Focus | None]:
-    """Restarts serve for any time, unless they come so regularly that the model never forgets when it began."""
+    """Restarts serve for any time, unless they come so regularly that the model never forgets when it began.
+
+    Where a glance sees many paths end, plain ones are safer: if parts fail for good, a cycle is a whole life anyway.
+    """
     simulator, focus = ledger.simulator, Focus(restarts=True)
     functional, query = simulator.functional, simulator.job.query
     if uses_time([*query.expressions, *(node for _, nodes in simulator.dynamics.causes() for node in nodes)]):
+        return None
+    if _has_long_lives(plain) or (plain.ended_share == 1 and simulator.job.method.kind == "monte_carlo"):
         return None
     if query.value:  # whose own rare sets matter, and whose end may hold at the start
         at_start = simulator.evaluate(functional.stops, simulator.entries(simulator.start[None]))
@@ -116,7 +134,9 @@ def _for_quantile(simulator: Simulator, profile: Profile) -> Focus:
 def _refuse_endless(simulator: Simulator, bulk: Bulk, profiles: list[Profile]) -> None:
     if any(profile.absorptions for profile in profiles):
         raise infinite(simulator.functional.answer.quantity, "some paths stop moving before they get there")
-    if any(profile.cuts for profile in profiles) or not (bulk.ended_share == 1 or profiles[0].levels):
+    if any(profile.cuts for profile in profiles) or not (
+        bulk.ended_share == 1 or any(profile.levels for profile in profiles)
+    ):
         raise infinite(
             simulator.functional.answer.quantity,
             "some paths had not got there after far more steps than the others took, and they do not settle into a"
@@ -132,8 +152,14 @@ def _for_mean(simulator: Simulator, profiles: list[Profile]) -> Focus:
     if not functional_of(simulator.job.query, unaimed).is_confined:
         values = profiles[0]
         level = float(np.interp(_ORDINARY / 2, values.depths, values.levels)) if values.levels else 0.0
+        if (
+            simulator.functional.score.per == "end" and values.sizes
+        ):  # a path may pass a level, and seldom end there
+            level = min(level, values.sizes[0])
         unaimed = replace(
-            unaimed, leads=[0], levels=[max(each for each in (0.0, *values.levels) if each <= level)]
+            unaimed,
+            leads=[0],
+            levels=[max((each for each in values.levels if 0 <= each <= level), default=max(level, 0.0))],
         )
     if not seen:
         return unaimed
@@ -153,7 +179,9 @@ def _for_mean(simulator: Simulator, profiles: list[Profile]) -> Focus:
         return replace(unaimed, doubts=doubts)
     depths = [depth for _, depth, _ in rare.values()]
     doubts = [_SEVERAL_SETS] * (max(depths) - min(depths) > _LIKE_DEPTHS)
-    return Focus(list(rare), [level for level, *_ in rare.values()], scale=scale, doubts=doubts)
+    return Focus(
+        list(rare), [level for level, *_ in rare.values()], are_rare=True, scale=scale, doubts=doubts
+    )
 
 
 def _set_of(profile: Profile, whole: float, base: float, error: float) -> tuple[float, float, bool] | None:

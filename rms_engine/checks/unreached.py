@@ -8,7 +8,7 @@ _FEWEST = 20
 
 def check(run: Run) -> Doubt | None:
     counts = run.tally.counts
-    if run.simulator.functional.is_confined or counts.arrivals[-1] >= _FEWEST:
+    if not run.simulator.functional.has_rare_values or counts.arrivals[-1] >= _FEWEST:
         return None
     return Doubt(
         "large_values_unseen",

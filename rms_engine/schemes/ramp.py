@@ -11,6 +11,7 @@ from rms_engine.expressions.tree import Node
 from rms_engine.native.program import Tunable
 
 _TOLERANCE = 0.2  # in V: about the pilot's own noise, so dropping knots also smooths the slopes
+_CLIFF = 0.1  # of the gaps on both sides
 _KNOTS_IN_STEPS_OF = 4  # few shapes of tree, so few compilations
 
 
@@ -51,6 +52,14 @@ class Ramp:
         return Ramp(
             np.append(self.knots, self.knots[-1] + 0.8 * reach), np.append(self.values, self.height + 1)
         )
+
+    def without_cliffs(self) -> "Ramp":
+        """Two levels of a pilot can lie on nearly the same walker. Steering would follow the slope between them."""
+        gaps = np.diff(self.knots)
+        beside = np.minimum(np.append(gaps[1:], np.inf), np.append(0.0, gaps[:-1]))
+        beside[-1:] = gaps[-2:-1].sum()
+        is_kept = np.append(gaps > _CLIFF * beside, True)
+        return Ramp(self.knots[is_kept], self.values[is_kept])
 
     def from_root(self) -> "Ramp":
         """Without the part below a root's value, which only roulette has a use for."""

@@ -55,6 +55,7 @@ class Functional:
     rewards: dict[Account, Reward]
     answer: Answer = field(default_factory=Answer)
     is_confined: bool = True
+    has_rare_values: bool = False  # in the target, by a survey
     goal: Node | None = None
     exit: Node | None = None
     deadline: float | None = None

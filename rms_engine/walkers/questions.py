@@ -26,12 +26,14 @@ _TIME = Reward(ONE, "time")
 class Focus:
     """What a survey has chosen. The target is that one of the `leads` passes its level, or else the query's own.
 
+    Unless those levels `are_rare`, they only give the explorers something to do, and no run needs to pass them.
     `scale` is the usual size of a conditional value. A quantile has a `tail_step`, lies between the ends of its
     `bracket`, and has been aimed at in so many `rounds`.
     """
 
     leads: list[int] = field(default_factory=list)
     levels: list[float] = field(default_factory=list)
+    are_rare: bool = False
     restarts: bool = False
     scale: float = 1.0
     tail_step: float | None = None
@@ -135,4 +137,4 @@ def _aimed(functional: Functional, support: Node | None, value: Node, focus: Foc
     passed = any_of(
         leads[lead] >= Derived(level) for lead, level in zip(focus.leads, focus.levels, strict=True)
     )
-    return replace(functional, target=passed, is_confined=False)
+    return replace(functional, target=passed, is_confined=False, has_rare_values=focus.are_rare)

@@ -1,7 +1,8 @@
 """On the state graph of a discrete model: search it best first, solve the chain there, and steer by that solution.
 
-The graph grows until a path's chance of leaving it is negligible against the answer. Its sampler then knows every way
-in, and every long stay. The solution only guides: the answer is still simulated.
+The graph grows until a path's chance of leaving it is negligible against the answer, or else small enough to aim at
+along with the event. Its sampler then knows every way in, and every long stay. The solution only guides: the answer is
+still simulated.
 """
 
 import math
@@ -36,6 +37,12 @@ if TYPE_CHECKING:
     from rms_engine.importance.graph.solution import Solution
 
 SIZES = (2**10, 2**12, 2**14, 2**16, 2**17)
+_MOST_BEYOND = {
+    2**14: 0.05,
+    2**16: 1.0,
+}  # paths to the graph's edge for each one to the event, and at the last size:
+_MOST_BEYOND_AT_LAST = 100.0
+_SECOND_EFFORT = 8
 _MOST_NUMBERS = 2**22
 _SOLVING_WORK = 1.5e4  # for each state that the search may find, beside the first budget
 _LEAPS = 1e-5  # an exhaustive table knows the rare transitions, so these only matter off it
@@ -52,9 +59,19 @@ def join(entrant: Entrant) -> None:
 
 
 def _explore(entrant: Entrant) -> Script[None]:
-    ledger = entrant.race.ledger
-    for size in (size for size in SIZES if size * len(entrant.simulator.relevant) <= _MOST_NUMBERS):
-        found = yield from ledger.run_one("warm_up" if size == SIZES[0] else "learning", SolveWhole(size))
+    """If no graph will do, and the other explorers leave much work, a small one gets another try at a higher price."""
+    race, ledger = entrant.race, entrant.race.ledger
+    sizes = [size for size in SIZES if size * len(entrant.simulator.relevant) <= _MOST_NUMBERS]
+    tasks = [
+        SolveWhole(size, _MOST_BEYOND_AT_LAST if size == sizes[-1] else _MOST_BEYOND.get(size, 0.0))
+        for size in sizes
+    ]
+    for task in (*tasks, *[SolveWhole(SIZES[2], _MOST_BEYOND_AT_LAST, _SECOND_EFFORT)] * (SIZES[2] in sizes)):
+        if task.effort > 1:
+            yield from race.until(
+                lambda: ledger.is_possible and race.work_left > 2 * _SECOND_EFFORT * most_work(SIZES[2])
+            )
+        found = yield from ledger.run_one("warm_up" if task.size == SIZES[0] else "learning", task)
         if isinstance(found, bool):
             ledger.is_possible |= found
             continue
@@ -64,7 +81,8 @@ def _explore(entrant: Entrant) -> Script[None]:
             ledger.impossible = found
         else:
             pilot, bulk = found
-            yield from enter_table(replace(entrant, bulk=bulk), pilot)
+            # As a runner of its own, which need not wait until the others have worked as much as the solving did.
+            entrant.start("graph", enter_table(replace(entrant, bulk=bulk), pilot), "searches")
         return
 
 
@@ -85,6 +103,8 @@ class SolveWhole(Task):
     """
 
     size: int
+    most_beyond: float = 0.0
+    effort: int = 1
 
     def run(self, lab: Lab) -> tuple[Pilot, Bulk] | Doubt | str | bool:
         from rms_engine.importance.graph.solution import solve  # slow to import
@@ -115,7 +135,14 @@ class SolveWhole(Task):
         earnings = _earnings(simulator, graph)
         is_promising = graph.could_suffice and np.isfinite(earnings).all() and earnings.any()
         solution = (
-            solve(lab, graph, knots, most_work(self.size), earnings / earnings.max())
+            solve(
+                lab,
+                graph,
+                knots,
+                self.effort * most_work(self.size),
+                earnings / earnings.max(),
+                self.most_beyond,
+            )
             if is_promising
             else None
         )
@@ -125,6 +152,8 @@ class SolveWhole(Task):
             Bulk.unseen(simulator), path_steps=solution.steps, pool=graph.states(simulator, [solution.root])
         )
         values, estimate, cycles = solution.scores / solution.score, solution.score * earnings.max(), None
+        if solution.beyond is not None:
+            values = values + solution.beyond / solution.score
         if functional.score.per == "entry":  # which is earned on the way into a state
             values = values + (graph.rewards[:, None] / (solution.score * earnings.max()))
         if solution.times is not None and solution.usual is not None:
@@ -137,7 +166,9 @@ class SolveWhole(Task):
             bulk = bulk.with_tail(
                 simulator, simulator.entries(graph.states(simulator, np.arange(len(graph))[:_USUAL]))
             )
-        table = Table.of("graph", True, [[(graph, solution.lost, values)]], knots)
+        table = Table.of(
+            "graph", True, [[(graph, solution.lost, values)]], knots, aims_beyond=solution.beyond is not None
+        )
         if not jumps:
             table = replace(table, chances=graph.found.rate, states=graph.found.states)
         pilot = table_pilot(table, [solution], float(values[graph.rewards != 0, -1].min()), estimate)

@@ -36,6 +36,14 @@ _UNAIMED, _WORTH_AN_AIM, _LEAST_SCALE = 0.3, 0.02, 0.03
 
 def join(entrant: Entrant) -> None:
     dynamics, bold = entrant.simulator.dynamics, replace(entrant, leaps=SETTINGS.bold_leaps)
+    functional = entrant.simulator.functional
+    if (
+        functional.answer.of == "value"
+        and not (functional.has_rare_values or functional.is_cyclic)
+        and entrant.method.is_automatic
+    ):
+        # An ordinary mean may scatter far less than any sampler's weights do. The others' trials are its defence.
+        entrant.start("plain paths", _plain(replace(entrant, leaps=0.0)), "speeds")
     can_get_far = dynamics.has_branches or entrant.simulator.birth
     if not (can_get_far and dynamics.can_leap) or dynamics.is_gaussian:  # steering finds its large draws
         return
@@ -49,6 +57,13 @@ def join(entrant: Entrant) -> None:
         bold.start("leaps", _unsplit(bold), "searches")
     elif dynamics.has_branches and not dynamics.jumps:
         bold.start("leaps", _in_cycles(bold), "searches")
+
+
+def _plain(entrant: Entrant) -> Script[None]:
+    path_steps = entrant.bulk.path_steps
+    sampler = entrant.unsplit(None).but(stride=int(min(16, 1 + path_steps / 8)))
+    steps = max(_steps(entrant, path_steps) / 4, 2 * SETTINGS.luck * path_steps)
+    yield from entrant.try_out("plain paths", Pilot(sampler, stage_steps=[path_steps]), [sampler], steps)
 
 
 def _unsplit(entrant: Entrant) -> Script[None]:

@@ -23,7 +23,8 @@ class Solution:
     """`scores[state, knot]` is what a walker will still score, and in steady state `times` how long it will run.
 
     Paths start at `root`, end on coming to a state that is `lost`, and take about `steps`. `usual` is a sample of the
-    steady state's jumps.
+    steady state's jumps. Where leaving the graph is too likely to neglect, `beyond` is what a walker would score if
+    that were worth as much as the best state. Aiming at it too keeps the weights of such paths small.
     """
 
     graph: Graph
@@ -33,6 +34,7 @@ class Solution:
     steps: float
     times: Floats | None = None
     usual: Floats | None = None
+    beyond: Floats | None = None
 
     @property
     def score(self) -> float:
@@ -83,9 +85,14 @@ def solve_by_season(lab: Lab, graph: Graph, knots: Floats, most_work: float) -> 
 
 
 def solve(
-    lab: Lab, graph: Graph, knots: Floats | None, most_work: float, earnings: Floats | None = None
+    lab: Lab,
+    graph: Graph,
+    knots: Floats | None,
+    most_work: float,
+    earnings: Floats | None = None,
+    most_beyond: float = 0.0,
 ) -> Solution | None:
-    """None if paths leave the graph too often to neglect, or if it is too dear to solve.
+    """None if it is too dear to solve, or if what lies beyond the graph may exceed `most_beyond` times the score.
 
     A state's `earnings` are at most 1, and by default its reward in the graph.
     """
@@ -106,24 +113,34 @@ def solve(
         if knots is not None:
             by_time = (chain.by_time_left if jumps else chain.by_steps_left)(final, knots)
             scores, leak, steps = by_time[:, :, 0].T, by_time[-1, root, 1], pace[root] * knots[-1]
+            leaving = by_time[:, :, 1].T
             if not is_paid:
                 scores, leak = _integrated(scores, earnings, knots, jumps), leak * knots[-1]
         elif is_paid:
             totals = chain.totals(
                 np.column_stack([none, none, pace]), np.column_stack([final, none]), not jumps
             )
+            leaving = totals[:, 1:2]
             scores, (_, leak, steps) = totals[:, :1], totals[root]
         else:
             running = np.column_stack([earnings, none, pace, _time_rates(lab, graph)])
             totals = chain.totals(running, np.column_stack([none, graph.is_unknown, none, none]), not jumps)
+            leaving = totals[:, 1:2]
             scores, (_, leak, steps, time) = totals[:, :1], totals[root]
             times, leak = totals[:, 3:] if functional.is_cyclic else None, leak * _LONGEST_UNSEEN_STAY * time
     except TooDearError:
         return None
     finally:
         lab.work += chain.work
-    is_closed = leak + (0 if jumps else CUT_OFF * steps) < _LEAK * scores[root, -1]
-    return Solution(graph, root, lost, scores, max(1.0, float(steps)), times, usual) if is_closed else None
+    solution, cut_off = (
+        Solution(graph, root, lost, scores, max(1.0, float(steps)), times, usual),
+        0 if jumps else CUT_OFF * steps,
+    )
+    if leak + cut_off < _LEAK * solution.score:
+        return solution
+    beyond = leaving * (1.0 if is_paid else scores.max(axis=0))
+    may_serve = cut_off < _LEAK * solution.score and beyond[root, -1] < most_beyond * solution.score
+    return replace(solution, beyond=beyond) if may_serve else None
 
 
 def _time_rates(lab: Lab, graph: Graph) -> Floats:

@@ -56,6 +56,7 @@ class Table(Importance):
         parts: Sequence[Sequence[Factor]],
         knots: Floats | None,
         floor: float = 0.0,
+        aims_beyond: bool = False,
     ) -> "Table":
         layout, columns, slots, states, edges = [], [], 0, 0, 0
         counted = ((each, 0 if place else len(part)) for part in parts for place, each in enumerate(part))
@@ -63,9 +64,10 @@ class Table(Importance):
             found = graph.found
             layout.append([slots, len(found.slots), factors, len(graph.variables), *graph.variables])
             # A target that is worth nothing is written as −1 less its number.
-            target = np.where((lost | graph.is_unknown)[found.target], ~found.target, states + found.target)
+            is_blank = graph.is_unknown & (not aims_beyond)
+            target = np.where((lost | is_blank)[found.target], ~found.target, states + found.target)
             logs = np.clip(np.log(values), LOWEST_VALUE, -LOWEST_VALUE)
-            logs[graph.is_unknown] = np.nan
+            logs[is_blank] = np.nan
             numbers = np.where(found.slots < 0, -1, states + found.slots)
             columns.append((found.keys, numbers, edges + found.edges, target, logs, found.transition))
             slots, states, edges = slots + len(found.slots), states + len(graph), edges + len(target)
