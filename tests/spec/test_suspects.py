@@ -1,9 +1,8 @@
-import json
 from pathlib import Path
 
 import pytest
 
-from rms_engine.spec import parse_job
+from rms_engine.spec import parse_job, read_file
 from tests.jobs import SDE, changed
 
 
@@ -89,4 +88,4 @@ def test_any_field_is_looked_at(path, text):
 def test_no_example_is_suspect():
     paths = list((Path(__file__).parents[2] / "examples").glob("*.json"))
     assert paths
-    assert not [path.name for path in paths if parse_job(json.loads(path.read_text("utf-8"))).misreadings]
+    assert not [path.name for path in paths if parse_job(read_file(path)).misreadings]

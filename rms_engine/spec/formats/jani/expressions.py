@@ -192,11 +192,9 @@ class Reader:
             return [(self.make.true, array[int(value_of(index) or 0)])]
         index = self.checked(index, len(array))
         options = [(self.make("eq", index, number), element) for number, element in enumerate(array)]
-        # With one element there is no choice, and the check would drop out of the expression.
+        # So that the check stays in the expression, even if all the elements are the same.
         return (
-            options
-            if options[1:] or not is_checked(index)
-            else [*options, (self.make.false, self._undefined(array[0], index))]
+            [*options, (self.make.false, self._undefined(array[0], index))] if is_checked(index) else options
         )
 
     def _undefined(self, like: Value, failing: Node) -> Value:

@@ -5,6 +5,7 @@ first, where the detail is a number, a name or the count of operands.
 """
 
 import json
+import math
 import sys
 from typing import Any
 
@@ -17,7 +18,8 @@ _KINDS = {
     for name in dir(libsbml)
     if name.startswith("AST_") and not name.startswith("AST_TYPECODE")
 }
-_NUMBERS = ("integer", "real", "real_e", "rational", "name_avogadro", "constant_e", "constant_pi")
+_NUMBERS = ("integer", "real", "real_e", "rational", "name_avogadro")
+_CONSTANTS = {"constant_e": math.e, "constant_pi": math.pi}  # the library has only nine digits of them
 
 
 def _math(holder: Any) -> Math | None:
@@ -34,8 +36,8 @@ def _postfix(root: Any) -> Math:
             backwards.append((kind, node.getName()))
         elif kind == "real_e":  # the library's own product rounds twice
             backwards.append(("number", float(f"{node.getMantissa():.17f}e{node.getExponent()}")))
-        elif kind in _NUMBERS:
-            backwards.append(("number", node.getValue()))
+        elif kind in _NUMBERS or kind in _CONSTANTS:
+            backwards.append(("number", _CONSTANTS.get(kind) or node.getValue()))
         else:
             count = node.getNumChildren()
             waiting += map(node.getChild, range(count))
@@ -115,7 +117,7 @@ def describe(text: str) -> dict[str, Any]:
     document = libsbml.readSBMLFromString(text)
     for error in _each(document, "Error"):
         # No package is required here, so a fault in one, such as a layout, cannot change the model.
-        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getPackage() == "core":
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getPackage() in ("", "core"):
             detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())
             return {"fault": f"at line {error.getLine()}: {error.getShortMessage()}. {detail[:300]}"}
     model, level = document.getModel(), document.getLevel()

@@ -5,6 +5,7 @@ import { jobText } from "../job-text.js";
 import { saveDocument, savedDocument } from "../session.js";
 
 const FILE_ENTRY = /"file"\s*:\s*("(?:[^"\\]|\\.)*")/;
+const SPECIES_ID = /<(?:\w+:)?species\s(?:[^<>]*?\s)?id\s*=\s*["'](\w+)/g;
 
 const opened = new Map();
 const documentCalled = (name) => opened.get(name) ?? savedDocument(name);
@@ -41,13 +42,12 @@ export const withSource = (text) =>
     return source == null ? entry : `"source": ${JSON.stringify(source)}`;
   });
 
-/** What can be asked of a document, as `[label, query]`. One with a DOCTYPE is left for the server to refuse. */
+/** What can be asked of a document, as `[label, query]`. No XML parser sees it before the server has. */
 function questionsOf(text) {
   if (!text.trimStart().startsWith("<"))
     return listed(parsed(text)?.properties).map(({ name }) => [name, { type: "property", name }]);
-  if (/<!(DOCTYPE|ENTITY)/i.test(text)) return [];
-  const species = new DOMParser().parseFromString(text, "application/xml").querySelectorAll("listOfSpecies > species[id]");
-  return [...species].map(({ id }) => [id, { type: "at_time", time: 10, value: id }]);
+  const ids = [...text.matchAll(SPECIES_ID)].map((found) => found[1]);
+  return ids.map((id) => [id, { type: "at_time", time: 10, value: id }]);
 }
 
 /** A file's text as the job to edit. A document joins the job that names it, or else gets one of its own. */
