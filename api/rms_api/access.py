@@ -1,4 +1,4 @@
-"""Who is asking. It is middleware, so that no route under /v1 can forget to check.
+"""Who is asking. It is middleware, so that no route can forget to check: all need a key but those listed here.
 
 Until the first key exists, only programs and pages of the server's own machine are served. A page from
 elsewhere could make a browser send requests to the loopback address, but cannot forge `Origin`, nor `Host`
@@ -18,6 +18,7 @@ from rms_store.database import Database, StoreError
 from rms_store.keys import find_key, has_keys
 
 _PROBES = ("/healthz", "/readyz")
+_OPEN = (*_PROBES, "/", "/docs", "/openapi.json", "/metrics")
 _HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<name>[^:]+))(?::\d+)?")
 _MAKE_A_KEY = "To serve others, the operator makes a key with `rms keys create NAME`."
 
@@ -42,8 +43,8 @@ class Gate:
         self._keys_seen = False  # keys are never deleted, so this cannot go back
 
     async def admit(self, scope: Scope) -> Caller | None:
-        """The caller of a route under /v1; None for an open route. Raises `Refusal`."""
-        needs_caller = scope["path"] == "/v1" or scope["path"].startswith("/v1/")
+        """The caller, or None for an open route. Raises `Refusal`."""
+        needs_caller = not is_open(scope["path"])
         stranger = None if self._keys_seen else _why_not_local(scope)
         if scope["path"] in _PROBES or not (needs_caller or stranger):
             return None
@@ -83,6 +84,10 @@ class AccessMiddleware:
             except StoreError as error:
                 return await store_refusal(error).response()(scope, receive, send)
         return await self._app(scope, receive, send)
+
+
+def is_open(path: str) -> bool:
+    return path in _OPEN or path.startswith("/static/")
 
 
 def is_loopback(host: str) -> bool:

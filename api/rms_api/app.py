@@ -8,16 +8,18 @@ from importlib.metadata import version
 from typing import Any
 
 import uvicorn
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 
 from rms_api import exports, web
 from rms_api.access import AccessMiddleware
+from rms_api.addressing import AddressingMiddleware
 from rms_api.job_schema import COMPONENTS
 from rms_api.observing import Metrics, ObservingMiddleware
 from rms_api.problems import install_handlers
 from rms_api.routes import catalogue, events, health, jobs, submissions
 from rms_api.schemas import Problem
 from rms_api.service import Service
+from rms_api.views import Json
 from rms_worker.settings import Settings
 
 _DESCRIPTION = (
@@ -53,15 +55,21 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("rms"),
         description=_DESCRIPTION,
         lifespan=lifespan,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
     app.state.metrics = Metrics(service.database)
     app.add_middleware(AccessMiddleware, gate=service.gate)
     app.add_middleware(ObservingMiddleware, metrics=app.state.metrics)
+    app.add_middleware(AddressingMiddleware, prefix=settings.root_path)
     install_handlers(app)
+
+    @app.get("/openapi.json", include_in_schema=False)
+    async def openapi(request: Request) -> Json:
+        prefix = request.scope["prefix"]
+        return Json(app.openapi() | ({"servers": [{"url": prefix}]} if prefix else {}))
+
     for group in (submissions, jobs, events, exports, catalogue, health):
         app.include_router(group.router)
     web.install(app)

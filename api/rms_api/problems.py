@@ -72,7 +72,9 @@ def store_refusal(error: StoreError) -> Refusal:
     log.error("the database failed a request", extra={"error": str(error)})
     if isinstance(error, DiskFullError):
         return Refusal(507, "disk_full", str(error), headers={"Retry-After": "30"})
-    detail = "The database does not answer, or its disk is full. Nothing is lost: try again shortly."
+    detail = (
+        "The database does not answer, is read-only, or its disk is full. Nothing is lost: try again shortly."
+    )
     return Refusal(503, "database_unavailable", detail, headers={"Retry-After": "2"})
 
 

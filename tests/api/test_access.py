@@ -1,6 +1,7 @@
 import logging
 
 import pytest
+from fastapi.testclient import TestClient
 
 from rms_store.keys import revoke_key
 from tests.api.parts import QUICK, api_in_process, assert_problem
@@ -42,6 +43,33 @@ def test_from_the_first_key_on_every_route_needs_one(api, caplog):
     assert caplog.records
     assert revoked["Authorization"][11:] not in str([vars(record) for record in caplog.records])
     assert [api.http.get(path).status_code for path in ("/healthz", "/metrics", "/openapi.json")] == [200] * 3
+
+
+@pytest.mark.parametrize("prefix", ["", "/lab/rms"])
+@pytest.mark.parametrize("told_by", ["setting", "server"])
+def test_under_a_prefix_only_the_open_routes_need_no_key(tmp_path, prefix, told_by):
+    with api_in_process(tmp_path, **{"root_path": prefix} if told_by == "setting" else {}) as api:
+        http = TestClient(
+            api.http.app, str(api.http.base_url), root_path=prefix if told_by == "server" else ""
+        )
+        routes, key = operations(api), api.key("ann")
+        for passed_on in {prefix, ""}:
+            for method, template in [*routes, ("get", "/no/such/route"), ("head", "/v1/examples")]:
+                assert (
+                    http.request(method, passed_on + template.format_map(_Fill(job_id="0" * 16))).status_code
+                    == 401
+                )
+            for path in ("/", "/docs", "/healthz", "/metrics", "/openapi.json", "/static/js/main.js"):
+                assert [http.request(method, passed_on + path).status_code for method in ("GET", "HEAD")] == [
+                    200
+                ] * 2
+            assert http.head(f"{passed_on}/readyz").status_code == 503
+            accepted = http.post(f"{passed_on}/v1/jobs", json=QUICK, headers=key)
+            assert accepted.headers["location"] == f"{prefix}/v1/jobs/{accepted.json()['id']}"
+            moved = http.get(f"{passed_on}/v1/jobs/?limit=1", headers=key, follow_redirects=False)
+            assert moved.headers["location"] == f"{prefix}/v1/jobs?limit=1"
+        assert http.get("/openapi.json").json().get("servers") == ([{"url": prefix}] if prefix else None)
+        assert http.get(prefix or "/").url.path == f"{prefix}/"
 
 
 def test_anothers_job_looks_like_none_on_every_route(api):

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.jobs import FAILING
+from tests.servers import running_server
 from tests.web.reading import (
     BREAKOUT,
     assert_fits_a_phone,
@@ -47,3 +48,13 @@ def test_the_policy_stops_markup_even_if_a_view_let_it_through(page, server, wat
     page.goto(server.url)
     with pytest.raises(Exception, match="TrustedHTML"):
         page.evaluate("text => { document.body.innerHTML = text }", BREAKOUT)
+
+
+def test_the_page_works_under_a_prefix(page, tmp_path):
+    with running_server(tmp_path, workers=1, env={"RMS_ROOT_PATH": "lab/rms/"}) as server:
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(f"{server.url}/lab/rms#/new")
+        page.get_by_role("button", name="Run").click()
+        wait_for_all_of_the_job(page)
+        assert [url for url in asked if not url.startswith(f"{server.url}/lab/rms")] == []

@@ -1,14 +1,25 @@
 """What the operator can set. Each field is read from the environment variable `RMS_<FIELD>`."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from rms_engine.spec import Limits
 
 _DEFAULT = Limits()
 _ANY_CASE = BeforeValidator(str.lower)
+
+
+def _as_prefix(text: str) -> str:
+    prefix = f"/{text.strip('/')}".rstrip("/")
+    if not re.fullmatch(r"(/[\w.~-]+)*", prefix, re.ASCII) or prefix.partition("/")[2].partition("/")[0] in (
+        "v1",
+        "static",
+    ):
+        raise ValueError("give a path such as /rms, which does not begin with /v1 or /static")
+    return prefix
 
 
 class Settings(BaseSettings):
@@ -18,6 +29,7 @@ class Settings(BaseSettings):
     broker_url: str = Field(default="", repr=False)
 
     # Read by the API.
+    root_path: Annotated[str, AfterValidator(_as_prefix)] = ""
     max_body_bytes: PositiveInt = 2**20
     max_document_bytes: PositiveInt = 2**23
     max_variables: PositiveInt = _DEFAULT.variables

@@ -21,8 +21,9 @@ async def healthz() -> Json:
 
 @router.get("/readyz", response_model=schemas.Readiness, responses={503: problem_responses()[503]})
 def readyz(service: TheService) -> Json:
-    """The database and the broker answer, and a worker is warm. `workers` counts pool processes."""
+    """The database can be written, the broker answers, and a worker is warm. `workers` counts pool processes."""
     try:
+        service.database.require_writable()
         workers, database = count_live_slots(service.database), True
     except StoreError:
         workers, database = 0, False
