@@ -20,6 +20,7 @@ class Client:
     """`server` and `api_key` default to RMS_SERVER and RMS_API_KEY. Threads may share one client.
 
     `timeout` is for one request. While the server is away or busy, a request is retried for `retry_seconds`.
+    Waiting for a job outlasts `lost_seconds` without an answer, and logs a warning meanwhile.
     """
 
     def __init__(
@@ -29,10 +30,11 @@ class Client:
         *,
         timeout: float = 30.0,
         retry_seconds: float = 60.0,
+        lost_seconds: float = 600.0,
     ) -> None:
         server = server or os.environ.get("RMS_SERVER") or _DEFAULT_SERVER
         api_key = api_key or os.environ.get("RMS_API_KEY", "")
-        self._transport = Transport(server.strip(), api_key.strip(), timeout, retry_seconds)
+        self._transport = Transport(server.strip(), api_key.strip(), timeout, retry_seconds, lost_seconds)
 
     def __enter__(self) -> Self:
         return self

@@ -46,11 +46,19 @@ class JobCancelledError(JobFailedError):
 
 
 class WaitTimeoutError(ClientError, TimeoutError):
-    """The deadline passed. The job goes on: `client.job(error.job_id)` finds it again."""
+    """The deadline passed. The job goes on: `client.job(error.job_id)` finds it again.
 
-    def __init__(self, job_id: str) -> None:
-        super().__init__(job_id)
-        self.job_id = job_id
+    If it was contact with the server that was lost for too long, `silent_seconds` says how long.
+    """
+
+    def __init__(self, job_id: str, silent_seconds: float = 0.0) -> None:
+        super().__init__(job_id, silent_seconds)
+        self.job_id, self.silent_seconds = job_id, silent_seconds
 
     def __str__(self) -> str:
+        if self.silent_seconds:
+            return (
+                f"The server has not answered for {self.silent_seconds:g} s. Job {self.job_id} is kept there:"
+                " wait for it again once the server is back."
+            )
         return f"Job {self.job_id} has not ended yet, and goes on. Wait again, or cancel it."

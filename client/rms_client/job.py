@@ -5,16 +5,23 @@ import math
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
 
-from rms_client.errors import JobCancelledError, JobFailedError, UnreachableError, WaitTimeoutError
+from rms_client.contact import Contact
+from rms_client.errors import (
+    JobCancelledError,
+    JobFailedError,
+    RequestError,
+    UnreachableError,
+    WaitTimeoutError,
+)
 from rms_client.events import Event, EventReader
 from rms_client.result import Result, html_table, summary
-from rms_client.transport import Deadline, Transport
+from rms_client.transport import TRY_AGAIN, Deadline, Transport
 
 DEFAULT_WAIT = 7200.0
 """Seconds: twice a job's default running time, to leave room for a queue."""
@@ -76,8 +83,10 @@ class Job:
         Raises `JobFailedError` if there is none, and `WaitTimeoutError` after `timeout` seconds.
         """
         deadline = Deadline(timeout)
+        contact = Contact(self._transport, self.id, deadline)
         while not self.ended:
-            self._poll(deadline)
+            with _noting_silence(contact, deadline):
+                self._poll(deadline, contact)
             if not self.ended and not deadline.left:
                 raise WaitTimeoutError(self.id)
         if self.status == "failed":
@@ -90,10 +99,10 @@ class Job:
     def stream(self, timeout: float | None = DEFAULT_WAIT) -> Iterator[Event]:
         """The job's events, up to and including "done". A broken stream resumes where it stopped."""
         deadline = Deadline(timeout)
-        last_id = None
+        last_id, contact = None, Contact(self._transport, self.id, deadline)
         while True:
-            with suppress(httpx.RequestError, UnreachableError):
-                for event in self._listen(last_id, deadline):
+            with _noting_silence(contact, deadline):
+                for event in self._listen(last_id, deadline, contact):
                     last_id = event.id or last_id
                     if event.type == "done":
                         self._document = event.data
@@ -135,38 +144,51 @@ class Job:
         rows += [("error", self.error["message"])] if self.error else []
         return html_table(rows)
 
-    def _poll(self, deadline: Deadline) -> None:
+    def _poll(self, deadline: Deadline, contact: Contact) -> None:
         """One look at the job, which the server holds back until the job ends or the time is up."""
         hold = math.floor(min(deadline.left, _LONGEST_POLL))
         soonest_next = Deadline(0.1)
-        try:
-            self._document = self._transport.json(
-                "GET",
-                self._path,
-                headers={"Prefer": f"wait={hold}"} if hold else None,
-                deadline=deadline,
-                timeout=min(hold + self._transport.timeout, deadline.left + 1),
-            )
-        except UnreachableError as error:
-            raise WaitTimeoutError(self.id) from error
+        self._document = self._transport.json(
+            "GET",
+            self._path,
+            headers={"Prefer": f"wait={hold}"} if hold else None,
+            deadline=contact.next_try,
+            timeout=min(hold + self._transport.timeout, deadline.left + 1),
+        )
+        contact.heard()
         if not self.ended:
             time.sleep(min(soonest_next.left, deadline.left))
 
-    def _listen(self, last_id: str | None, deadline: Deadline) -> Iterator[Event]:
+    def _listen(self, last_id: str | None, deadline: Deadline, contact: Contact) -> Iterator[Event]:
         response = self._transport.send(
             "GET",
             f"{self._path}/events",
             headers={"Accept": "text/event-stream"} | ({"Last-Event-ID": last_id} if last_id else {}),
-            deadline=deadline,
+            deadline=contact.next_try,
             timeout=min(self._transport.timeout, deadline.left + 0.1),
             stream=True,
         )
         reader = EventReader()
         with closing(response):
             for received in response.iter_bytes():
+                contact.heard()
                 yield from reader.feed(received)
                 if not deadline.left:
                     return
+
+
+@contextmanager
+def _noting_silence(contact: Contact, deadline: Deadline) -> Iterator[None]:
+    """A proxy answers for a server that is away, and so does a server for its database."""
+    try:
+        yield
+    except (httpx.RequestError, UnreachableError):
+        contact.missed()
+    except RequestError as refusal:
+        if refusal.status not in TRY_AGAIN or not deadline.left:
+            raise
+        contact.missed()
+        time.sleep(min(1.0, deadline.left))
 
 
 def job_path(job_id: str) -> str:

@@ -14,7 +14,7 @@ import httpx
 
 from rms_client.errors import ClientError, InvalidJobError, RequestError, UnreachableError
 
-_TRY_AGAIN = (429, 502, 503, 504)
+TRY_AGAIN = (429, 502, 503, 504)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _FIRST_CONTACT_SECONDS = 3.0
 _LONGEST_PAUSE = 2.0
@@ -31,9 +31,11 @@ class Deadline:
 
 
 class Transport:
-    def __init__(self, server: str, api_key: str, timeout: float, retry_seconds: float) -> None:
+    def __init__(
+        self, server: str, api_key: str, timeout: float, retry_seconds: float, lost_seconds: float
+    ) -> None:
         self.server = (server if "://" in server else f"http://{server}").rstrip("/")
-        self.timeout = timeout
+        self.timeout, self.lost_seconds = timeout, lost_seconds
         self._retry_seconds = retry_seconds
         self._has_answered = False
         try:
@@ -89,7 +91,7 @@ class Transport:
                 if response.is_success:
                     return response
                 failure = _refusal(response)
-                if response.status_code not in _TRY_AGAIN:
+                if response.status_code not in TRY_AGAIN:
                     raise failure
                 asked = _retry_after(response)
             except httpx.RequestError as error:

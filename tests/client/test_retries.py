@@ -6,7 +6,7 @@ from email.utils import formatdate
 import pytest
 
 import rms_client.transport
-from rms_client import Client, ClientError, RequestError, UnreachableError
+from rms_client import Client, ClientError, RequestError, UnreachableError, WaitTimeoutError
 from tests.jobs import QUEUE
 
 
@@ -55,6 +55,20 @@ def test_what_waiting_will_not_mend_is_raised_at_once(proxy, fault):
         client.validate(QUEUE)
     assert refusal.value.status == fault[0]
     assert [request["Authorization"] for request in proxy.requests] == ["Bearer secret"]
+
+
+@pytest.mark.parametrize("fault", ["lose the reply", (502, {})])
+def test_waiting_says_that_contact_is_lost_and_gives_up(proxy, caplog, fault):
+    with Client(proxy.url, lost_seconds=0.5) as client:
+        job = client.submit(QUEUE)
+        for wait in (job.wait, lambda timeout: list(job.stream(timeout))):
+            caplog.clear()
+            proxy.faults.extend([fault] * 1000)
+            with pytest.raises(WaitTimeoutError, match=r"not answered for 0\.5 s"):
+                wait(None)
+            assert "Lost contact" in caplog.text
+        proxy.faults.clear()
+        assert job.wait(120).estimate > 0
 
 
 def test_an_address_where_nothing_listens_is_named(monkeypatch):
