@@ -16,6 +16,7 @@ from celery import Celery, signals
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, StoreError
 from rms_store.slots import Slot, register_slot
+from rms_worker.broker import verifying
 from rms_worker.doorbell import TASK_NAME, Doorbell, queue_name
 from rms_worker.logs import configure_logs
 from rms_worker.settings import Settings
@@ -28,7 +29,7 @@ _TASKS_BETWEEN_WEIGHINGS = 200
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 3, "TCP_KEEPCNT": 3}
 
 settings = Settings()
-app = Celery("rms", broker=settings.broker_url, include=[__name__], fixups=[])
+app = Celery("rms", broker=verifying(settings.broker_url), include=[__name__], fixups=[])
 app.conf.update(
     task_default_queue=queue_name(ENGINE_VERSION),
     task_ignore_result=True,

@@ -12,6 +12,7 @@ from celery import Celery
 
 from rms_store.database import Database
 from rms_store.scheduling import slots_to_wake
+from rms_worker.broker import verifying
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ def queue_name(engine_version: str) -> str:
 
 class Doorbell:
     def __init__(self, broker_url: str) -> None:
-        self._app = Celery("rms", broker=broker_url, set_as_current=False, fixups=[])
+        self._app = Celery("rms", broker=verifying(broker_url), set_as_current=False, fixups=[])
         self._app.conf.update(
             task_publish_retry=False,
             task_ignore_result=True,
