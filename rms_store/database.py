@@ -17,7 +17,17 @@ from sqlalchemy.dialects import postgresql, sqlite
 FROZEN_TRANSACTION_SECONDS = 10
 LOCK_TIMEOUT_SECONDS = 15
 _POOL_SIZE = 10
-_POSTGRES_DISK_FULL = "53100"
+_POSTGRES_DISK_FULL, _POSTGRES_READ_ONLY = "53100", "25006"
+_RIGHTS = "Make the user in RMS_DATABASE_URL the owner of the database, or grant it that right."
+_POSTGRES_REMEDIES = {
+    **dict.fromkeys(("42501", "3F000"), _RIGHTS),
+    **dict.fromkeys(
+        ("42P07", "42710"), "Another program's table is in the way: give rms a database of its own."
+    ),
+    **dict.fromkeys(
+        ("42P01", "42703"), "Its tables are not as rms left them: run `rms migrate`, or restore a backup."
+    ),
+}
 
 
 class StoreError(RuntimeError):
@@ -56,8 +66,20 @@ class Database:
     def writing(self) -> Iterator[Connection]:
         """A transaction. In SQLite it is the only writer; in PostgreSQL it must lock what it reads."""
         with self._turn_to_write(), self._plain_errors(), self.engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
+            )
             yield connection
+
+    def require_writable(self) -> None:
+        """A standby answers reads, so they alone do not show that the database is there."""
+        with self.reading() as connection:
+            if (
+                not self.is_sqlite
+                and connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on"
+            ):
+                connection.invalidate()
+                raise UnavailableError(f"The database {self.name} is read-only.")
 
     def close(self) -> None:
         self.engine.dispose()
@@ -86,11 +108,21 @@ class Database:
                 raise DiskFullError(message) from error
             if sqlite_code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
                 raise StoreError(f"{self.name} is damaged, or is no database: restore a backup.") from error
+            reason = str(error.orig).partition("\n")[0]
+            if remedy := _remedy(postgres_code, reason):
+                raise StoreError(f"The database {self.name} cannot be used: {reason}. {remedy}") from error
             if isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated:
-                reason = str(error.orig).partition("\n")[0]
                 hint = " (is its disk full?)" if sqlite_code == sqlite3.SQLITE_IOERR else ""
                 raise UnavailableError(f"The database {self.name} cannot be used: {reason}{hint}") from error
             raise
+
+
+def _remedy(postgres_code: str, reason: str) -> str | None:
+    """For what waiting will not mend."""
+    if reason.startswith("invalid connection option"):
+        return "Correct RMS_DATABASE_URL, which takes libpq's options, such as ?sslmode=verify-full."
+    is_sqlite_clash = not postgres_code and reason.endswith("already exists")
+    return _POSTGRES_REMEDIES.get("42P07" if is_sqlite_clash else postgres_code)
 
 
 def now(connection: Connection) -> float:
@@ -113,7 +145,7 @@ def _parse(url: str) -> URL:
     if address.get_backend_name() in ("postgres", "postgresql"):
         return address.set(drivername="postgresql+psycopg")
     if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
-        return address
+        return address.set(drivername="sqlite")
     raise StoreError("RMS_DATABASE_URL must be postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE.")
 
 
@@ -160,6 +192,7 @@ def _postgres_engine(address: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:
+        connection.execute("SET default_transaction_isolation = 'read committed'")
         # A process frozen inside a transaction must lose its locks.
         connection.execute(f"SET idle_in_transaction_session_timeout = '{FROZEN_TRANSACTION_SECONDS}s'")
         connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'")
@@ -167,5 +200,10 @@ def _postgres_engine(address: URL) -> Engine:
         # their statistics follow, and a plan made while they were empty would scan them whole.
         for habit in ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"):
             connection.execute(f"SET {habit} = off")
+
+    @event.listens_for(engine, "handle_error")
+    def discard_if_read_only(context: Any) -> None:
+        """After a failover, only a new connection reaches the server that can write."""
+        context.is_disconnect |= getattr(context.original_exception, "sqlstate", "") == _POSTGRES_READ_ONLY
 
     return engine

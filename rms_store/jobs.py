@@ -8,8 +8,9 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, delete, func, insert, literal, select
 
+from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, now, upsert
-from rms_store.runs import QUEUED, open_run
+from rms_store.runs import AFRESH, QUEUED, open_run
 from rms_store.tables import diagnostics, jobs, labels, owners, plan_states, runs
 
 
@@ -158,7 +159,7 @@ def _insert(connection: Connection, submission: Submission) -> str:
         "idempotency_key": submission.idempotency_key,
         "request_digest": submission.request_digest,
         "revision": 1,
-        "progress": QUEUED,
+        "progress": _first_progress(submission.refines),
         "stages": [],
         "document": submission.document,
     }
@@ -172,6 +173,17 @@ def _insert(connection: Connection, submission: Submission) -> str:
         connection.execute(insert(plan_states).from_select(["job_number", "state"], copy))
     open_run(connection, number, submission.owner, submission.max_seconds, uses_plugin=submission.uses_plugin)
     return job_id
+
+
+def _first_progress(refined: StoredJob | None) -> dict[str, Any]:
+    """An engine goes on only from its own version's work, and only from work that was kept."""
+    earlier = refined and refined.result
+    if not earlier or (
+        earlier.get("engine_version", ENGINE_VERSION) == ENGINE_VERSION and earlier.get("method") != {}
+    ):
+        return QUEUED
+    cause = f"engine {ENGINE_VERSION} cannot go on from the work of {earlier['engine_version']}"
+    return {**QUEUED, AFRESH: {"cause": cause, "earlier": earlier}}
 
 
 def label_digest(label: str) -> str:

@@ -5,16 +5,20 @@ job wipes them, so only a task that is lost again and again, with nothing gained
 the cause.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import delete, exists, select, update
+from sqlalchemy import Connection, delete, exists, select, update
 
-from rms_store.database import Database
+from rms_store.database import Database, now
+from rms_store.earlier import Result, better_of, last_estimate
 from rms_store.runs import (
     ADVANCE,
+    AFRESH,
     JOB_ID_OF_RUN,
     QUEUED,
+    Run,
     add_tasks,
     close_run,
     lock_run,
@@ -22,7 +26,7 @@ from rms_store.runs import (
     update_run,
 )
 from rms_store.scheduling import charge
-from rms_store.slots import is_live
+from rms_store.slots import GRACE_SECONDS, is_live
 from rms_store.tables import chunks, diagnostics, jobs, plan_states, runs, slots, tasks
 
 STRIKES_TO_FAIL = 12
@@ -68,25 +72,73 @@ def release_task(database: Database, slot_id: str, cause: Cause) -> Released | N
         return Released(job_id, failed)
 
 
-def restart_stranded_jobs(database: Database, engine_version: str) -> list[str]:
-    """Start over the jobs begun by another engine version that no live worker has. Returns their ids."""
+def take_over_stranded_jobs(database: Database, engine_version: str) -> list[str]:
+    """Start over the jobs of an older engine version that has had no worker for a while. Returns their ids.
+
+    A newer version's jobs are left alone. One that was to stop anyway ends with its last estimate.
+    """
     with database.reading() as connection:
-        has_worker = exists().where(slots.c.engine_version == runs.c.engine_version, is_live(connection))
-        found = select(runs.c.job_number, runs.c.wave, JOB_ID_OF_RUN)
-        stranded = connection.execute(found.where(runs.c.engine_version != engine_version, ~has_worker)).all()
-    return [job_id for number, wave, job_id in stranded if start_over(database, number, wave)]
+        long_ago = now(connection) - GRACE_SECONDS
+        has_worker = exists().where(
+            slots.c.engine_version == runs.c.engine_version, slots.c.seen_at > long_ago
+        )
+        found = select(runs.c.job_number, runs.c.wave, runs.c.engine_version, runs.c.stopping, JOB_ID_OF_RUN)
+        is_stranded = (runs.c.engine_version != engine_version) & ~has_worker & (runs.c.counted_at < long_ago)
+        stranded = connection.execute(found.where(is_stranded)).all()
+    restarted = []
+    for number, wave, version, stopping, job_id in stranded:
+        has_ended = stopping and end_with_last_estimate(database, number)
+        if has_ended or _in_order(version) > _in_order(engine_version):
+            continue
+        cause = f"engine {engine_version} cannot go on from the work of {version}"
+        if start_over(database, number, wave, cause):
+            restarted.append(job_id)
+    return restarted
 
 
-def start_over(database: Database, number: int, wave: int, *, as_retry: bool = False) -> bool:
-    """Drop all of a job's work but its document, unless it has left the given wave."""
+def _in_order(version: str) -> list[int]:
+    return [int(number) for number in re.findall("[0-9]+", version)]
+
+
+def end_with_last_estimate(database: Database, number: int) -> bool:
+    """For a job that is to stop, and whose engine version has no live worker to conclude it."""
+    with database.writing() as connection:
+        run = lock_run(connection, number)
+        if run is None or run.stopping is None:
+            return False
+        if connection.scalar(
+            select(exists().where(slots.c.engine_version == run.engine_version, is_live(connection)))
+        ):
+            return False
+        last, _ = _estimates(connection, run)
+        if last is None and run.stopping != "cancelled":
+            return False
+        status = "cancelled" if run.stopping == "cancelled" else "succeeded"
+        close_run(connection, run, status, result=last and {**last, "stopped_by": run.stopping})
+        return True
+
+
+def _estimates(connection: Connection, run: Run) -> tuple[Result | None, Result | None]:
+    """The last one of this run, and what the job had before that began."""
+    found = select(jobs.c.document, jobs.c.progress, diagnostics.c.body).select_from(
+        jobs.outerjoin(diagnostics)
+    )
+    document, progress, body = connection.execute(found.where(jobs.c.number == run.job_number)).one()
+    last = last_estimate(document, progress, body or {}, run.engine_version or "", run.seconds)
+    return last, (progress.get(AFRESH) or {}).get("earlier")
+
+
+def start_over(database: Database, number: int, wave: int, cause: str, *, as_retry: bool = False) -> bool:
+    """Drop all of a job's work but its document and its last estimate, unless it has left the given wave."""
     with database.writing() as connection:
         run = lock_run(connection, number)
         if run is None or run.wave != wave:
             return False
+        afresh = {"cause": cause, "earlier": better_of(*_estimates(connection, run))}
         for table in (tasks, chunks, plan_states, diagnostics):
             connection.execute(delete(table).where(table.c.job_number == number))
         add_tasks(connection, number, [ADVANCE])
-        update_job(connection, run, None, status="queued", progress=QUEUED)
+        update_job(connection, run, None, status="queued", progress={**QUEUED, AFRESH: afresh})
         update_run(
             connection,
             run,

@@ -11,6 +11,7 @@ from sqlalchemy import BindParameter, ColumnElement, Connection, bindparam, dele
 
 from rms_engine.turn import Turn
 from rms_store.database import now
+from rms_store.earlier import Result, after_a_fresh_start
 from rms_store.tables import diagnostics, jobs, plan_states, runs, tasks
 
 ADVANCE = -1
@@ -18,6 +19,9 @@ ADVANCE = -1
 
 QUEUED = {"stage": "queued", "fraction": 0.0, "fraction_after": 0.0}
 """The progress of a job that has not begun."""
+
+AFRESH = "afresh"
+"""In the progress of a job that had to start afresh: the `cause`, and the `earlier` result if there was one."""
 
 # A subquery, since a planner may turn a join around and walk all stored jobs.
 JOB_ID_OF_RUN = select(jobs.c.id).where(jobs.c.number == runs.c.job_number).scalar_subquery()
@@ -112,7 +116,11 @@ def update_job(connection: Connection, run: Run, turn: Turn | None, **values: An
         if turn.progress.stage != job.progress["stage"]:
             values["stages"] = [*job.stages, (revision - 1, turn.progress.stage)]
             stage_began = (run.seconds, turn.progress.fraction)
-        values["progress"] = {**asdict(turn.progress), "stage_began": stage_began}
+        values["progress"] = {
+            **asdict(turn.progress),
+            "stage_began": stage_began,
+            AFRESH: job.progress.get(AFRESH),
+        }
         if job.started_at is None:
             values["started_at"] = values.get("finished_at") or now(connection)
     connection.execute(_UPDATE_JOB, {"job": run.job_number, "revision": revision, **values})
@@ -124,12 +132,16 @@ def close_run(
     status: str,
     turn: Turn | None = None,
     error: dict[str, str] | None = None,
+    result: Result | None = None,
 ) -> None:
     """End the job and drop its working state. Only a last `turn` leaves a state, for `refine`."""
     if turn is None:
         connection.execute(delete(plan_states).where(plan_states.c.job_number == run.job_number))
     else:
         save_turn(connection, run, turn)
-    result = turn.result if turn else None
+    result = turn.result if turn else result
+    afresh = connection.execute(_HISTORY, {"job": run.job_number}).one().progress.get(AFRESH)
+    if afresh and status != "failed":
+        result = after_a_fresh_start(result, afresh["earlier"], afresh["cause"])
     update_job(connection, run, turn, status=status, finished_at=now(connection), result=result, error=error)
     connection.execute(delete(runs).where(runs.c.job_number == run.job_number))

@@ -19,6 +19,7 @@ from rms_store.database import Database, now
 from rms_store.tables import jobs, runs, slots, tasks
 
 LEASE_SECONDS = 10.0
+GRACE_SECONDS = 60.0  # for an engine version whose workers are only restarting
 _FORGOTTEN_AFTER_SECONDS = 7 * 86_400
 
 
@@ -79,9 +80,10 @@ def renew_leases(database: Database, slot_ids: Collection[str]) -> None:
 
 
 def expire_leases(database: Database) -> None:
-    """Spare the wait for leases to run out, when all workers are known to be gone."""
+    """Spare the wait for leases and grace periods to run out, when all workers are known to be gone."""
     with database.writing() as connection:
-        expired = now(connection) - LEASE_SECONDS - 1
+        expired = now(connection) - GRACE_SECONDS - 1
+        connection.execute(update(runs).where(runs.c.counted_at > expired).values(counted_at=expired))
         connection.execute(update(slots).where(slots.c.seen_at > expired).values(seen_at=expired))
 
 

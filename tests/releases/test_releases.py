@@ -8,9 +8,11 @@ from statistics import NormalDist
 
 import pytest
 
+from rms_engine.result import summary
 from rms_store.slots import expire_leases
 from rms_worker.sweeper import Sweeper
-from tests.api.parts import api_in_process
+from tests.api.parts import api_in_process, schema_faults
+from tests.engine.running import warning_codes
 
 RELEASES = [file.parent for file in sorted(Path(__file__).parent.glob("*/rms.db.gz"))]
 # The jobs' model is x' = 0.99 x + 0.1 z, whose steady state is normal, and their event is x >= 3.7.
@@ -35,8 +37,12 @@ def api(release, expected, tmp_path):
         assert running.http.get("/v1/jobs").status_code == 401
         running.http.headers.update(expected["headers"])
         expire_leases(running.database)
-        Sweeper(running.database, running.doorbell, None).sweep()
         yield running
+
+
+def sweep_and_work(api):
+    Sweeper(api.database, api.doorbell, None).sweep()
+    api.work()
 
 
 def holds_all_of(now, then):
@@ -68,9 +74,41 @@ def test_ended_jobs_open_whole(api, expected):
 
 
 def test_unfinished_jobs_finish(api, expected):
-    api.work()
-    for address in expected["unfinished"]:
-        assert_right(api.read(address))
+    before = [api.read(address) for address in expected["unfinished"]]
+    sweep_and_work(api)
+    for then in before:
+        job = api.read(f"/v1/jobs/{then['id']}")
+        assert_right(job)
+        assert ("started_afresh" in warning_codes(job["result"])) == (then["status"] == "running")
+
+
+@pytest.mark.parametrize("is_swept", [False, True])
+def test_a_running_job_that_is_cancelled_keeps_its_last_estimate(api, expected, is_swept):
+    (then,) = (job for job in map(api.read, expected["unfinished"]) if job["status"] == "running")
+    if is_swept:
+        Sweeper(api.database, api.doorbell, None).sweep()
+    api.http.post(f"/v1/jobs/{then['id']}/cancel")
+    sweep_and_work(api)
+    job = api.read(f"/v1/jobs/{then['id']}")
+    result = job["result"]
+    assert (job["status"], result["verdict"], result["stopped_by"]) == ("cancelled", "doubtful", "cancelled")
+    assert (result["estimate"], result["relative_error"]) == (
+        then["progress"]["estimate"],
+        then["progress"]["relative_error"],
+    )
+    assert result["interval"][0] < result["estimate"] < result["interval"][1]
+    assert schema_faults(api.read("/openapi.json"), {"$ref": "#/components/schemas/Job"}, job) == []
+    assert "last estimate" in str(summary(result))
+
+
+def test_a_refinement_that_starts_afresh_never_gives_less(api, expected):
+    then = next(each["job"] for each in expected["ended"] if each["job"]["status"] == "succeeded")
+    refined = api.http.post(
+        f"/v1/jobs/{then['id']}/refine", json={"stop": {"relative_error": 0.001, "max_steps": 1e5}}
+    )
+    result = api.work_until(refined.headers["location"], lambda job: job["finished_at"])["result"]
+    assert all(result[key] == then["result"][key] for key in ("estimate", "interval", "engine_version"))
+    assert "this is the earlier answer" in result["warnings"][-1]["message"]
 
 
 def test_ended_jobs_can_be_refined(api, expected):

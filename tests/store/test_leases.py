@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import event
 
-from rms_store.recovery import STRIKES_TO_FAIL, release_task, restart_stranded_jobs
+from rms_store.recovery import STRIKES_TO_FAIL, release_task, take_over_stranded_jobs
 from rms_store.scheduling import claim_task, slots_to_wake
 from rms_store.slots import (
+    GRACE_SECONDS,
     LEASE_SECONDS,
     expired_holders,
     forget_silent_slots,
@@ -211,23 +212,28 @@ def test_a_stop_freezes_the_wave_until_it_is_carried_out(database):
     assert latest(database, job).result == RESULT
 
 
-def test_another_engine_version_waits_and_then_starts_the_job_over(database):
-    job = begun(database, 4, version="old")
-    late = claim_task(database, new_slot("old"))
-    newer = new_slot("new")
+def test_a_newer_engine_version_waits_and_then_starts_the_job_over(database):
+    oldest, old, new = "0.8.0", "0.9.0", "0.10.0"
+    job = begun(database, 4, version=old)
+    late = claim_task(database, new_slot(old))
+    newer = new_slot(new)
     assert claim_task(database, newer) is None
-    assert restart_stranded_jobs(database, "new") == []
-
-    backdate(database, slots.c.seen_at, LEASE_SECONDS + 1)
-    assert restart_stranded_jobs(database, "old") == []
-    assert restart_stranded_jobs(database, "new") == [job.id]
+    for column, seconds in (
+        (slots.c.seen_at, LEASE_SECONDS),
+        (slots.c.seen_at, GRACE_SECONDS),
+        (runs.c.counted_at, GRACE_SECONDS),
+    ):
+        assert take_over_stranded_jobs(database, new) == []
+        backdate(database, column, seconds + 1)
+    assert take_over_stranded_jobs(database, oldest) == take_over_stranded_jobs(database, old) == []
+    assert take_over_stranded_jobs(database, new) == [job.id]
     assert latest(database, job).revision > job.revision
     assert not record_outcome(database, late, b"old numbers", 0.1).accepted
     start = claim_task(database, newer)
     wave = read_wave(database, job.number)
     assert (wave.state, wave.outcomes) == (None, [])
-    assert record_turn(database, start, wave_of(2), "new", 0)
-    assert claim_task(database, new_slot("old")) is None
+    assert record_turn(database, start, wave_of(2), new, 0)
+    assert claim_task(database, new_slot(old)) is None
 
 
 def test_only_idle_live_slots_with_work_to_do_are_woken(database):

@@ -22,7 +22,9 @@ def retry_afresh(database: Database, wave: Wave, error: dict[str, str], job_id: 
     """
     if error["code"] != "internal_error" or wave.state is None or wave.run.retried:
         return False
-    if start_over(database, wave.run.job_number, wave.run.wave, as_retry=True):
+    if start_over(
+        database, wave.run.job_number, wave.run.wave, "the engine failed on its stored work", as_retry=True
+    ):
         log.warning("job starts over: the engine failed on its stored work", extra={"job": job_id})
     return True
 

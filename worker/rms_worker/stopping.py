@@ -4,6 +4,7 @@ import logging
 
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database
+from rms_store.recovery import end_with_last_estimate
 from rms_store.stopping import StopReason, record_stop, request_stop
 from rms_store.waves import read_wave
 from rms_worker.failures import JobGoneError, job_error, retry_afresh
@@ -13,10 +14,14 @@ log = logging.getLogger(__name__)
 
 
 def stop_job(database: Database, number: int, job_id: str, reason: StopReason) -> None:
-    """End the job with the result so far. One of another engine version is left to that version."""
+    """End the job with the result so far. One of another engine version is left to that version, if it has a worker."""
     request_stop(database, number, reason)
     wave = read_wave(database, number)
-    if wave is None or wave.run.engine_version not in (None, ENGINE_VERSION):
+    if wave is None:
+        return
+    if wave.run.engine_version not in (None, ENGINE_VERSION):
+        if end_with_last_estimate(database, number):
+            log.info("job ended with its last estimate", extra={"job": job_id})
         return
     nothing_to_keep = wave.run.wave_size == 0 and wave.run.stopping == "cancelled"
     try:

@@ -6,7 +6,7 @@ import time
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database
 from rms_store.jobs import delete_old_jobs
-from rms_store.recovery import release_task, restart_stranded_jobs
+from rms_store.recovery import release_task, take_over_stranded_jobs
 from rms_store.slots import expired_holders, forget_silent_slots
 from rms_store.stopping import jobs_to_stop
 from rms_worker.doorbell import Doorbell
@@ -30,7 +30,7 @@ class Sweeper:
             if released := release_task(self._database, slot_id, "lease_expired"):
                 facts = {"job": released.job_id, "job_failed": released.job_failed}
                 log.warning("a lease ran out", extra=facts)
-        for job_id in restart_stranded_jobs(self._database, ENGINE_VERSION):
+        for job_id in take_over_stranded_jobs(self._database, ENGINE_VERSION):
             log.warning("job starts over: no worker of its engine version is left", extra={"job": job_id})
         for number, job_id in jobs_to_stop(self._database, ENGINE_VERSION):
             stop_job(self._database, number, job_id, "max_seconds")
