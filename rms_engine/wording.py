@@ -1,12 +1,13 @@
 """Small pieces that error messages share."""
 
 import difflib
+import heapq
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, pairwise
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 12
-_MOST_COMPARED = 2000
+_MOST_COMPARED, _COMPARED_IN_FULL = 2000, 50
 
 
 def quoted(text: str) -> str:
@@ -22,5 +23,13 @@ def listed(names: Iterable[str]) -> str:
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, with a leading space; empty if none is near."""
     by_folded = {name.casefold(): name for name in islice(known, _MOST_COMPARED)}
-    nearest = difflib.get_close_matches(word[:_LONGEST_QUOTE].casefold(), by_folded, n=1, cutoff=0.5)
+    word = word[:_LONGEST_QUOTE].casefold()
+    pairs = set(pairwise(word))
+    # Comparing in full takes time with the square of the length, so only the likeliest few get that.
+    likeliest = heapq.nlargest(
+        _COMPARED_IN_FULL,
+        by_folded,
+        lambda name: len(pairs.intersection(pairwise(name))) / (len(word) + len(name) + 1),
+    )
+    nearest = difflib.get_close_matches(word, likeliest, n=1, cutoff=0.5)
     return f" Did you mean {quoted(by_folded[nearest[0]])}?" if nearest else ""

@@ -47,6 +47,7 @@ class Arrays:
         self.entries: dict[str, list[str]] = {}
         self.used: set[str] = set()
         self._nodes, self._nesting, self._tokens = nodes, nesting, 0
+        self._constant_tokens = 0
 
     def __contains__(self, name: str) -> bool:
         return name in self.parameters
@@ -91,6 +92,12 @@ class Arrays:
                 tokens.append(item)
         self._spend(len(items))
         return tokens
+
+    def count_constant(self, tokens: list[Token]) -> None:
+        """It becomes one number, but working it out takes as long as reading any other expression."""
+        self._constant_tokens += len(tokens) - 2
+        if self._constant_tokens > self._nodes:
+            raise _too_many(self._nodes, "operations in the numbers of a job", 0)
 
     def _spend(self, tokens: int) -> None:
         self._tokens += tokens

@@ -229,6 +229,8 @@ class Field:
         if not isinstance(self.value, str):
             self.expect("a number")
         tokens = self.tokens(DEFAULT_LIMITS.expression_characters)
+        with self.locating_errors():
+            self.arrays.count_constant(tokens[1])
         node = self.tree(tokens, _Constants(parameters), DEFAULT_LIMITS.nesting)
         (value,) = constant_values([node], {})
         if value is None or not math.isfinite(value):
