@@ -72,6 +72,11 @@ def run_chunk(job: Job, chunk: bytes) -> bytes:
     return encode(current)
 
 
+def is_done(outcome: bytes) -> bool:
+    """If not, it has only paused, and can be run as a chunk at once."""
+    return bool(decode(outcome).is_done)
+
+
 def _run(chunk: Chunk, lab: Lab) -> Any:
     try:
         return chunk.content.run(lab)

@@ -15,7 +15,7 @@ import numpy as np
 from rms_engine.adaptation.design import design
 from rms_engine.adaptation.ledger import Ledger, Outcome
 from rms_engine.adaptation.survey import survey
-from rms_engine.chunks import Chunk, run_chunk
+from rms_engine.chunks import Chunk, is_done, run_chunk
 from rms_engine.codec import OtherVersionError, decode, encode, stored
 from rms_engine.estimators.task import Paused, Wave
 from rms_engine.production import Production
@@ -28,7 +28,7 @@ from rms_engine.version import ENGINE_VERSION
 from rms_engine.walkers.questions import Focus
 from rms_engine.walkers.simulator import Simulator, simulator_of
 
-__all__ = ["advance", "conclude", "prepare", "refine", "run_chunk", "start"]
+__all__ = ["advance", "conclude", "is_done", "prepare", "refine", "run_chunk", "start"]
 
 _SMALL_DIFFUSION = {
     "type": "sde",

@@ -1,4 +1,4 @@
-"""Connections and transactions, with the differences between SQLite and PostgreSQL kept in one place.
+"""Connections and transactions, on SQLite or PostgreSQL.
 
 Neither driver begins a transaction by itself. A read then costs no round trips but its own, and a write in
 SQLite takes the write lock before it reads.
@@ -6,17 +6,27 @@ SQLite takes the write lock before it reads.
 
 import sqlite3
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
 FROZEN_TRANSACTION_SECONDS = 10
 LOCK_TIMEOUT_SECONDS = 15
 _POOL_SIZE = 10
+_POSTGRES_SETTINGS = {
+    "default_transaction_isolation": "read committed",
+    "lock_timeout": f"{LOCK_TIMEOUT_SECONDS}s",
+    # A process that is frozen or cut off, in a transaction or in reading an answer, must lose its locks.
+    "idle_in_transaction_session_timeout": f"{FROZEN_TRANSACTION_SECONDS}s",
+    "tcp_user_timeout": f"{FROZEN_TRANSACTION_SECONDS}s",
+    # Every query is written for an index. The tables of unfinished work swell and empty faster than
+    # their statistics follow, and a plan made while they were empty would scan them whole.
+    **dict.fromkeys(
+        ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"), "off"
+    ),
+}
 _POSTGRES_DISK_FULL, _POSTGRES_READ_ONLY = "53100", "25006"
 _RIGHTS = "Make the user in RMS_DATABASE_URL the owner of the database, or grant it that right."
 _POSTGRES_REMEDIES = {
@@ -45,21 +55,27 @@ class DiskFullError(UnavailableError):
 class Database:
     """A pool of connections, safe to share between threads.
 
-    Without `durable`, a power cut may undo SQLite's last commits, though never corrupt it. That suits
-    workers, whose work can be done again.
+    Without `durable`, a power cut may undo the last commits, though never corrupt the database, and a
+    connection is not tested before it is used. That suits workers, whose work can be done again.
     """
 
     def __init__(self, url: str, *, durable: bool = True) -> None:
         address = _parse(url)
         self.name = address.set(query={}).render_as_string(hide_password=True)
         self.is_sqlite = address.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(address, durable) if self.is_sqlite else _postgres_engine(address)
+        self.engine = (_sqlite_engine if self.is_sqlite else _postgres_engine)(address, durable)
         self._writers = threading.Semaphore(1 if self.is_sqlite else _POOL_SIZE)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """A connection on which each statement sees what is committed when it starts."""
         with self._plain_errors(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def stating(self) -> Iterator[Connection]:
+        """A connection for writes of one statement, each of which is its own transaction and one round trip."""
+        with self._turn_to_write(), self.reading() as connection:
             yield connection
 
     @contextmanager
@@ -125,18 +141,6 @@ def _remedy(postgres_code: str, reason: str) -> str | None:
     return _POSTGRES_REMEDIES.get("42P07" if is_sqlite_clash else postgres_code)
 
 
-def now(connection: Connection) -> float:
-    """The database's time, so that workers on other hosts need no agreeing clocks."""
-    if connection.dialect.name == "sqlite":
-        return time.time()
-    return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
-
-
-def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that can say what to do on a conflict."""
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
-
-
 def _parse(url: str) -> URL:
     try:
         address = make_url(url)
@@ -173,7 +177,7 @@ def _sqlite_engine(address: URL, durable: bool) -> Engine:
     return engine
 
 
-def _postgres_engine(address: URL) -> Engine:
+def _postgres_engine(address: URL, durable: bool) -> Engine:
     engine = create_engine(
         address,
         connect_args={
@@ -186,20 +190,14 @@ def _postgres_engine(address: URL) -> Engine:
         max_overflow=10,
         pool_timeout=LOCK_TIMEOUT_SECONDS,
         pool_use_lifo=True,
-        pool_pre_ping=True,
+        pool_pre_ping=durable,
         hide_parameters=True,
     )
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:
-        connection.execute("SET default_transaction_isolation = 'read committed'")
-        # A process frozen inside a transaction must lose its locks.
-        connection.execute(f"SET idle_in_transaction_session_timeout = '{FROZEN_TRANSACTION_SECONDS}s'")
-        connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'")
-        # Every query is written for an index. The tables of unfinished work swell and empty faster than
-        # their statistics follow, and a plan made while they were empty would scan them whole.
-        for habit in ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"):
-            connection.execute(f"SET {habit} = off")
+        settings = _POSTGRES_SETTINGS | ({} if durable else {"synchronous_commit": "off"})
+        connection.execute(";".join(f"SET {name} = '{value}'" for name, value in settings.items()))
 
     @event.listens_for(engine, "handle_error")
     def discard_if_read_only(context: Any) -> None:

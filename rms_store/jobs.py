@@ -9,7 +9,8 @@ from typing import Any
 from sqlalchemy import Connection, Select, bindparam, delete, func, insert, literal, select
 
 from rms_engine.version import ENGINE_VERSION
-from rms_store.database import Database, now, upsert
+from rms_store.database import Database
+from rms_store.dialects import CLOCK, upsert
 from rms_store.runs import AFRESH, QUEUED, open_run
 from rms_store.tables import diagnostics, jobs, labels, owners, plan_states, runs
 
@@ -117,6 +118,7 @@ def jobs_numbered(connection: Connection, numbers: list[int]) -> list[StoredJob]
 
 
 def read_job_document(database: Database, number: int) -> dict[str, Any] | None:
+    """None if the job was deleted."""
     with database.reading() as connection:
         return connection.execute(select(jobs.c.document).where(jobs.c.number == number)).scalar()
 
@@ -134,7 +136,7 @@ def delete_ended_job(database: Database, number: int) -> None:
 def delete_old_jobs(database: Database, kept_seconds: float, limit: int) -> int:
     """Delete up to `limit` jobs that ended longer ago than they are kept. Returns how many."""
     with database.writing() as connection:
-        old = select(jobs.c.number).where(jobs.c.finished_at < now(connection) - kept_seconds).limit(limit)
+        old = select(jobs.c.number).where(jobs.c.finished_at < CLOCK - kept_seconds).limit(limit)
         return connection.execute(delete(jobs).where(jobs.c.number.in_(old))).rowcount
 
 
@@ -150,11 +152,10 @@ def _earlier_job_id(connection: Connection, submission: Submission) -> str | Non
 
 def _insert(connection: Connection, submission: Submission) -> str:
     job_id = secrets.token_hex(8)
-    row = {
+    row: dict[str, Any] = {
         "id": job_id,
         "owner": submission.owner,
         "status": "queued",
-        "created_at": now(connection),
         "refines": submission.refines and submission.refines.id,
         "idempotency_key": submission.idempotency_key,
         "request_digest": submission.request_digest,
@@ -163,7 +164,9 @@ def _insert(connection: Connection, submission: Submission) -> str:
         "stages": [],
         "document": submission.document,
     }
-    number = connection.execute(insert(jobs).returning(jobs.c.number), row).scalar_one()
+    number = connection.execute(
+        insert(jobs).values(created_at=CLOCK).returning(jobs.c.number), row
+    ).scalar_one()
     if texts := {text for key, value in submission.labels.items() for text in (key, f"{key}={value}")}:
         of_job = {"job_number": number, "owner": submission.owner}
         connection.execute(insert(labels), [{**of_job, "digest": label_digest(text)} for text in texts])

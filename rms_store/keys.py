@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Executable, bindparam, exc, exists, insert, select, update
 
-from rms_store.database import Database, now
+from rms_store.database import Database
+from rms_store.dialects import CLOCK
 from rms_store.tables import access_keys
 
 _COLUMNS = (access_keys.c.name, access_keys.c.admin, access_keys.c.created_at, access_keys.c.revoked_at)
@@ -33,8 +34,8 @@ def create_key(database: Database, name: str, *, admin: bool = False) -> str:
     secret = f"rms_{secrets.token_urlsafe(32)}"
     try:
         with database.writing() as connection:
-            row = {"digest": _digest(secret), "name": name, "admin": admin, "created_at": now(connection)}
-            connection.execute(insert(access_keys), row)
+            row = {"digest": _digest(secret), "name": name, "admin": admin}
+            connection.execute(insert(access_keys).values(created_at=CLOCK), row)
     except exc.IntegrityError as error:
         raise NameTakenError(name) from error
     return secret
@@ -43,7 +44,7 @@ def create_key(database: Database, name: str, *, admin: bool = False) -> str:
 def revoke_key(database: Database, name: str) -> bool:
     with database.writing() as connection:
         revoke = update(access_keys).where(access_keys.c.name == name, _IN_FORCE)
-        return connection.execute(revoke.values(revoked_at=now(connection))).rowcount > 0
+        return connection.execute(revoke.values(revoked_at=CLOCK)).rowcount > 0
 
 
 def list_keys(database: Database) -> list[Key]:

@@ -1,20 +1,19 @@
 """Putting work back after a process, a worker or a whole engine version is gone.
 
-A task whose process is lost gets strikes, and its job fails at `STRIKES_TO_FAIL`. Any finished chunk of the
-job wipes them, so only a task that is lost again and again, with nothing gained in between, is taken for
-the cause.
+A task whose process is lost gets strikes, and puts its job on trial: one task at a time, until a chunk comes back and
+wipes the strikes. So only a task that is lost again and again, with nothing gained in between, fails its job.
 """
 
 import re
 from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import Connection, delete, exists, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, select, update
 
-from rms_store.database import Database, now
+from rms_store.database import Database
+from rms_store.dialects import CLOCK
 from rms_store.earlier import Result, better_of, last_estimate
 from rms_store.runs import (
-    ADVANCE,
     AFRESH,
     JOB_ID_OF_RUN,
     QUEUED,
@@ -22,16 +21,17 @@ from rms_store.runs import (
     add_tasks,
     close_run,
     lock_run,
+    lock_tasks,
     update_job,
     update_run,
 )
-from rms_store.scheduling import charge
-from rms_store.slots import GRACE_SECONDS, is_live
-from rms_store.tables import chunks, diagnostics, jobs, plan_states, runs, slots, tasks
+from rms_store.scheduling import Lease
+from rms_store.tables import diagnostics, jobs, plan_states, runs, tasks, workers
+from rms_store.waves import is_held_under
+from rms_store.workers import GRACE_SECONDS, IS_LIVE
 
 STRIKES_TO_FAIL = 12
 _PLUGIN_CRASH_STRIKES = 4
-_RESTART_SECONDS = 3  # about what replacing a process takes from everyone else
 
 Cause = Literal["given_back", "lease_expired", "process_died"]
 
@@ -42,32 +42,37 @@ class Released:
     job_failed: bool
 
 
-def release_task(database: Database, slot_id: str, cause: Cause) -> Released | None:
-    """Offer the slot's task again, if it holds one."""
-    held = tasks.c.slot_id == slot_id
+def release_task(database: Database, lease: Lease, cause: Cause) -> Released | None:
+    """Offer the task again, if the lease still holds."""
+    return _release(database, lease.job.number, is_held_under(lease), cause)
+
+
+def release_worker(database: Database, worker_id: str, cause: Cause) -> list[Released]:
+    """Offer all its tasks again. Leases that had run out stand if it has been seen meanwhile."""
+    held = tasks.c.worker == worker_id
+    with database.reading() as connection:
+        numbers = set(connection.scalars(select(tasks.c.job_number).where(held)))
+    if cause == "lease_expired":
+        held &= ~exists().where(workers.c.id == worker_id, IS_LIVE)
+    return [released for number in sorted(numbers) if (released := _release(database, number, held, cause))]
+
+
+def _release(database: Database, number: int, held: ColumnElement[bool], cause: Cause) -> Released | None:
     with database.writing() as connection:
-        number = connection.scalar(select(tasks.c.job_number).where(held))
-        if number is None or (run := lock_run(connection, number)) is None:
+        if (run := lock_run(connection, number)) is None:
             return None
-        if cause == "lease_expired":
-            renewed_meanwhile = exists().where(slots.c.id == slot_id, is_live(connection))
-            if connection.scalar(select(renewed_meanwhile)):
-                return None
-        suspect = cause == "process_died" and run.uses_plugin
-        added = 0 if cause == "given_back" else _PLUGIN_CRASH_STRIKES if suspect else 1
+        lock_tasks(connection, number)
+        is_suspect = cause == "process_died" and run.uses_plugin
+        added = 0 if cause == "given_back" else _PLUGIN_CRASH_STRIKES if is_suspect else 1
         release = update(tasks).where(held, tasks.c.job_number == number)
-        strikes = connection.scalar(
-            release.values(slot_id=None, strikes=tasks.c.strikes + added).returning(tasks.c.strikes)
-        )
-        if strikes is None:
+        release = release.values(state="waiting", worker=None, strikes=tasks.c.strikes + added)
+        if not (strikes := connection.scalars(release.returning(tasks.c.strikes)).all()):
             return None
-        failed = strikes >= STRIKES_TO_FAIL
+        failed = max(strikes) >= STRIKES_TO_FAIL
         if failed:
             close_run(connection, run, "failed", error=_crash_error(run.uses_plugin))
         elif added:
             update_run(connection, run, on_trial=True)
-        if suspect:
-            charge(connection, run, _RESTART_SECONDS)
         job_id = connection.execute(select(jobs.c.id).where(jobs.c.number == number)).scalar_one()
         return Released(job_id, failed)
 
@@ -78,9 +83,9 @@ def take_over_stranded_jobs(database: Database, engine_version: str) -> list[str
     A newer version's jobs are left alone. One that was to stop anyway ends with its last estimate.
     """
     with database.reading() as connection:
-        long_ago = now(connection) - GRACE_SECONDS
+        long_ago = CLOCK - GRACE_SECONDS
         has_worker = exists().where(
-            slots.c.engine_version == runs.c.engine_version, slots.c.seen_at > long_ago
+            workers.c.engine_version == runs.c.engine_version, workers.c.seen_at > long_ago
         )
         found = select(runs.c.job_number, runs.c.wave, runs.c.engine_version, runs.c.stopping, JOB_ID_OF_RUN)
         is_stranded = (runs.c.engine_version != engine_version) & ~has_worker & (runs.c.counted_at < long_ago)
@@ -106,9 +111,7 @@ def end_with_last_estimate(database: Database, number: int) -> bool:
         run = lock_run(connection, number)
         if run is None or run.stopping is None:
             return False
-        if connection.scalar(
-            select(exists().where(slots.c.engine_version == run.engine_version, is_live(connection)))
-        ):
+        if connection.scalar(select(exists().where(workers.c.engine_version == run.engine_version, IS_LIVE))):
             return False
         last, _ = _estimates(connection, run)
         if last is None and run.stopping != "cancelled":
@@ -135,9 +138,10 @@ def start_over(database: Database, number: int, wave: int, cause: str, *, as_ret
         if run is None or run.wave != wave:
             return False
         afresh = {"cause": cause, "earlier": better_of(*_estimates(connection, run))}
-        for table in (tasks, chunks, plan_states, diagnostics):
+        lock_tasks(connection, number)
+        for table in (tasks, plan_states, diagnostics):
             connection.execute(delete(table).where(table.c.job_number == number))
-        add_tasks(connection, number, [ADVANCE])
+        add_tasks(connection, number, wave + 1)
         update_job(connection, run, None, status="queued", progress={**QUEUED, AFRESH: afresh})
         update_run(
             connection,

@@ -1,181 +1,175 @@
-"""Which task a free process gets: fairly between users, then between one user's jobs.
+"""Which tasks a worker's free processes get: fairly between users, then between one user's jobs.
 
-The user who has been `served` the fewest seconds goes first. Nobody may fall more than `CREDIT_SECONDS`
-behind, so someone who was away gets a quick start and no more. Among that user's jobs only the
-`JOBS_AT_ONCE` oldest that have work are looked at, so a backlog is worked off in order. A job that has had
-a chunk steps back for as long as the chunk took, so a small job gets as much time as a big one beside it.
+The user on whom the worker has the fewest processes goes first, and among equals the one who has been `served` the
+fewest seconds. Of that user's jobs only the `JOBS_AT_ONCE` oldest that have work are looked at, so a backlog is worked
+off in order. They are ranked likewise, by processes and then by their `next_turn`.
+
+A claim locks only the tasks that it takes, and skips those that another worker is taking, so nobody waits.
 """
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    Connection,
-    Executable,
-    Select,
-    bindparam,
-    case,
-    exists,
-    func,
-    or_,
-    select,
-    update,
-)
+from sqlalchemy import ColumnElement, Executable, Select, bindparam, func, literal, select, update
 
-from rms_store.database import Database, now
-from rms_store.runs import Run, open_to
-from rms_store.slots import LEASE_SECONDS, Slot, set_busy
-from rms_store.tables import chunks, jobs, owners, runs, slots, tasks
+from rms_store.database import Database
+from rms_store.runs import JOB_ID_OF_RUN, open_to
+from rms_store.tables import ADVANCE, owners, runs, tasks, workers
+from rms_store.workers import IS_LIVE, Worker
 
-CREDIT_SECONDS = 2.0
 JOBS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
-class Lease:
-    """A slot's right to do one task. `chunk` is None for the task of advancing the plan."""
+class Offer:
+    """A job that has tasks to take."""
 
-    job_number: int
-    job_id: str
+    number: int
+    id: str
+    owner: str
+    max_seconds: float
+    uses_plugin: bool
+    on_trial: bool
+    next_turn: float
+    owner_served: float
+
+
+@dataclass(frozen=True)
+class Lease:
+    """A worker's right to do one task. `chunk` is None for the task of advancing the plan."""
+
+    job: Offer
+    worker: str
     wave: int
     position: int
     attempt: int
-    slot_id: str
-    max_seconds: float
     chunk: bytes | None
 
 
-def _any(query: Select[Any]) -> ColumnElement[bool]:
+def _any(query: Select[int]) -> ColumnElement[bool]:
     """EXISTS, in a form that PostgreSQL cannot turn into a join over the whole backlog."""
     return query.limit(1).scalar_subquery().is_not(None)
 
 
-_task = tasks.alias()
-_run_tasks = select(_task.c.position).where(_task.c.job_number == runs.c.job_number).correlate(runs)
-# Written with a function so that the database looks through the run's tasks, not through all that wait.
-_WAITING = func.coalesce(_task.c.slot_id, "") == ""
-_OPEN = (
-    runs.c.stopping.is_(None)
-    & open_to(bindparam("version"))
-    & or_(~runs.c.on_trial, ~_any(_run_tasks.where(~_WAITING)))
+_task, _other = tasks.alias("task"), tasks.alias("other")
+_others = select(_other.c.position).where(_other.c.job_number == _task.c.job_number).correlate(_task)
+_IS_NEXT_ALONE = ~_any(_others.where(_other.c.state == "held")) & ~_any(
+    _others.where(_other.c.state == "waiting", _other.c.position < _task.c.position)
 )
-_CLAIMABLE = _OPEN & _any(_run_tasks.where(_WAITING))
+_IS_OFFERED = (
+    (_task.c.job_number == runs.c.job_number)
+    & (_task.c.state == "waiting")
+    & ((_task.c.position < ADVANCE) & ~runs.c.on_trial | _IS_NEXT_ALONE)
+)
+_IS_OPEN = runs.c.stopping.is_(None) & (runs.c.seconds < runs.c.max_seconds) & open_to(bindparam("version"))
+_HAS_OFFER = _IS_OPEN & _any(select(_task.c.position).where(_IS_OFFERED).correlate(runs))
 
-_NEXT_OWNER = (
-    select(owners.c.name)
-    .where(_any(select(runs.c.job_number).where(runs.c.owner == owners.c.name, _CLAIMABLE).correlate(owners)))
-    .order_by(owners.c.served)
-    .limit(1)
-)
-_oldest = (
-    select(runs.c.job_number, runs.c.next_turn)
-    .where(runs.c.owner == bindparam("owner"), _CLAIMABLE)
+_last_looked_at = (
+    select(runs.c.job_number)
+    .where(runs.c.owner == owners.c.name, _HAS_OFFER)
     .order_by(runs.c.job_number)
-    .limit(JOBS_AT_ONCE)
-    .subquery()
-)
-_NEXT_JOB = select(_oldest.c.job_number).order_by(_oldest.c.next_turn, _oldest.c.job_number).limit(1)
-_LOCK = select(runs.c.job_number).where(runs.c.job_number == bindparam("job")).with_for_update()
-_first_waiting = (
-    select(_task.c.position)
-    .where(_task.c.job_number == bindparam("job"), _WAITING)
-    .order_by(_task.c.position)
+    .offset(JOBS_AT_ONCE - 1)
     .limit(1)
     .scalar_subquery()
 )
+_horizon = (
+    select(owners.c.name, owners.c.served, func.coalesce(_last_looked_at, literal(2**62)).label("last"))
+    .cte("horizon")
+    .prefix_with("MATERIALIZED")
+)
+# An outer join, since that makes either database go user by user.
+_OFFERS: Executable = select(
+    runs.c.job_number,
+    JOB_ID_OF_RUN,
+    *runs.c["owner", "max_seconds", "uses_plugin", "on_trial", "next_turn"],
+    _horizon.c.served,
+).select_from(
+    _horizon.outerjoin(
+        runs, (runs.c.owner == _horizon.c.name) & (runs.c.job_number <= _horizon.c.last) & _HAS_OFFER
+    )
+)
+_taken = (
+    select(_task.c.position)
+    .where(runs.c.job_number == bindparam("job"), _IS_OPEN, _IS_OFFERED)
+    .order_by(_task.c.position)
+    .limit(bindparam("most"))
+    .with_for_update(of=_task, skip_locked=True)
+    .cte("taken")
+)
 _TAKE = (
     update(tasks)
-    .where(
-        tasks.c.job_number == bindparam("job"),
-        tasks.c.position == _first_waiting,
-        exists().where(runs.c.job_number == bindparam("job"), _OPEN),
-    )
-    .values(slot_id=bindparam("slot"), attempt=tasks.c.attempt + 1)
+    .where(tasks.c.job_number == bindparam("job"), tasks.c.position.in_(select(_taken)))
+    .values(state="held", worker=bindparam("holder"), attempt=tasks.c.attempt + 1)
+    .returning(tasks.c.wave, tasks.c.position, tasks.c.attempt, tasks.c.body)
 )
-_LEASE: Executable = (
-    select(
-        tasks.c.job_number,
-        jobs.c.id,
-        runs.c.wave,
-        *tasks.c["position", "attempt", "slot_id"],
-        runs.c.max_seconds,
-        chunks.c.input,
-    )
-    .select_from(tasks.join(runs).join(jobs))
-    .outerjoin(chunks, (chunks.c.job_number == tasks.c.job_number) & (chunks.c.position == tasks.c.position))
-    .where(tasks.c.slot_id == bindparam("slot"))
+_ASLEEP = (
+    select(workers.c.engine_version, func.sum(workers.c.asleep))
+    .where(workers.c.asleep > 0, IS_LIVE)
+    .group_by(workers.c.engine_version)
 )
-# Measured from before each user's latest task, or the debt that a long task leaves would be forgiven.
-_floor = select(func.max(owners.alias().c.served_before) - CREDIT_SECONDS).scalar_subquery()
-_served = case((owners.c.served < _floor, _floor), else_=owners.c.served)
-_CHARGE = (
-    update(owners)
-    .where(owners.c.name == bindparam("owner"))
-    .values(served_before=_served, served=_served + bindparam("seconds"))
-    .returning(owners.c.served)
+_COUNT_OFFERED = select(func.count()).select_from(
+    select(_task.c.position).where(_IS_OPEN, _IS_OFFERED).limit(bindparam("most")).subquery()
 )
-_IDLE = (
-    select(slots.c.engine_version, func.count())
-    .where(~slots.c.busy, slots.c.seen_at > bindparam("since"))
-    .group_by(slots.c.engine_version)
-)
-_offered = (
-    select(tasks.c.position)
-    .join(runs)
-    .where(tasks.c.slot_id.is_(None), _OPEN)
-    .limit(bindparam("most"))
-    .subquery()
-)
-_COUNT_OFFERED = select(func.count()).select_from(_offered)
+_ANY_OPEN = select(_any(select(runs.c.job_number).where(_IS_OPEN)))
 
 
-def claim_task(database: Database, slot: Slot) -> Lease | None:
-    """Lease the next task to the slot, which must hold none. With nothing to do, the slot becomes idle."""
-    while True:
-        with database.writing() as connection:
-            number = _next_job(connection, slot)
-            if number is not None:
-                if lease := _take(connection, slot, number):
-                    return lease
-                continue  # another slot was quicker
-            set_busy(connection, slot, False)
-        # Whoever added work a moment ago may have seen this slot busy, and rung no bell.
-        with database.reading() as connection:
-            if database.is_sqlite or _next_job(connection, slot) is None:
-                return None
+def claim_tasks(database: Database, worker: Worker, count: int, held: Sequence[Lease] = ()) -> list[Lease]:
+    """Lease up to `count` tasks to a worker that is at work on those `held`."""
+    leases: list[Lease] = []
+    offers, may_be_more = _read_offers(database, worker)
+    while offers and len(leases) < count:
+        shares = _shared_out(count - len(leases), offers, [lease.job for lease in (*held, *leases)])
+        for offer, share in shares.items():
+            taken = _take(database, worker, offer, share)
+            leases += taken
+            if len(taken) < share:
+                offers.remove(offer)
+        if not offers and may_be_more and leases:
+            return leases + claim_tasks(database, worker, count - len(leases), [*held, *leases])
+    return leases
 
 
-def held_lease(connection: Connection, slot_id: str) -> Lease:
-    return Lease(*connection.execute(_LEASE, {"slot": slot_id}).one())
-
-
-def charge(connection: Connection, run: Run, seconds: float) -> float:
-    """Count work against the run's owner. Returns the run's `next_turn`."""
-    served: float = connection.execute(_CHARGE, {"owner": run.owner, "seconds": seconds}).scalar_one()
-    return served + seconds
-
-
-def slots_to_wake(database: Database) -> dict[str, int]:
-    """For each engine version, how many idle slots there is work for."""
+def has_open_jobs(database: Database, engine_version: str) -> bool:
+    """Whether more tasks may follow for this version without a new submission."""
     with database.reading() as connection:
-        idle = connection.execute(_IDLE, {"since": now(connection) - LEASE_SECONDS}).all()
+        return bool(connection.scalar(_ANY_OPEN, {"version": engine_version}))
+
+
+def processes_to_wake(database: Database) -> dict[str, int]:
+    """For each engine version, how many sleeping processes there is work for."""
+    with database.reading() as connection:
         return {
-            version: connection.execute(_COUNT_OFFERED, {"version": version, "most": count}).scalar_one()
-            for version, count in idle
+            version: connection.execute(_COUNT_OFFERED, {"version": version, "most": asleep}).scalar_one()
+            for version, asleep in connection.execute(_ASLEEP).all()
         }
 
 
-def _next_job(connection: Connection, slot: Slot) -> int | None:
-    version = {"version": slot.engine_version}
-    while (owner := connection.scalar(_NEXT_OWNER, version)) is not None:
-        if (number := connection.scalar(_NEXT_JOB, {"owner": owner, **version})) is not None:
-            return int(number)
-    return None
+def _read_offers(database: Database, worker: Worker) -> tuple[list[Offer], bool]:
+    """Also whether some user may have further jobs behind these."""
+    with database.reading() as connection:
+        rows = connection.execute(_OFFERS, {"version": worker.engine_version}).all()
+    offers = [Offer(*row) for row in rows if row.job_number is not None]
+    return offers, JOBS_AT_ONCE in Counter(offer.owner for offer in offers).values()
 
 
-def _take(connection: Connection, slot: Slot, number: int) -> Lease | None:
-    connection.execute(_LOCK, {"job": number})
-    set_busy(connection, slot, True)
-    taken = connection.execute(_TAKE, {"job": number, "slot": slot.id, "version": slot.engine_version})
-    return held_lease(connection, slot.id) if taken.rowcount else None
+def _shared_out(count: int, offers: list[Offer], at_work: list[Offer]) -> Counter[Offer]:
+    of_owner, of_job = Counter(job.owner for job in at_work), Counter(job.number for job in at_work)
+
+    def rank(offer: Offer) -> tuple[int, float, int, float, int]:
+        return of_owner[offer.owner], offer.owner_served, of_job[offer.number], offer.next_turn, offer.number
+
+    shares: Counter[Offer] = Counter()
+    for _ in range(count):
+        chosen = min(offers, key=rank)
+        shares[chosen] += 1
+        of_owner[chosen.owner] += 1
+        of_job[chosen.number] += 1
+    return shares
+
+
+def _take(database: Database, worker: Worker, offer: Offer, most: int) -> list[Lease]:
+    wanted = {"job": offer.number, "version": worker.engine_version, "most": most, "holder": worker.id}
+    with database.stating() as connection:
+        rows = connection.execute(_TAKE, wanted).all()
+    return [Lease(offer, worker.id, *row) for row in sorted(rows, key=lambda row: row.position)]

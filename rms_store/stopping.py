@@ -7,7 +7,6 @@ from sqlalchemy import or_, select
 from rms_engine.turn import Turn
 from rms_store.database import Database
 from rms_store.runs import JOB_ID_OF_RUN, Run, close_run, lock_run, open_to, update_run
-from rms_store.scheduling import charge
 from rms_store.tables import runs
 
 StopReason = Literal["cancelled", "max_seconds"]
@@ -31,13 +30,6 @@ def record_stop(
             return None
         close_run(connection, run, status, turn, error if status == "failed" else None)
     return status
-
-
-def fail_stuck_job(database: Database, number: int, error: dict[str, str], stuck_seconds: float) -> None:
-    with database.writing() as connection:
-        if run := lock_run(connection, number):
-            close_run(connection, run, "failed", error=error)
-            charge(connection, run, stuck_seconds)
 
 
 def jobs_to_stop(database: Database, engine_version: str) -> list[tuple[int, str]]:

@@ -1,9 +1,8 @@
 """The schema. What must always hold of a job is a constraint here, so that no bug elsewhere can store it.
 
-`jobs` keeps what users see, for as long as they want it. `runs`, `tasks` and `chunks` hold only unfinished
-work, so scheduling costs the same however many jobs have ended. Large values have tables of their own,
-because SQLite rewrites a whole row to change one column. Times are seconds since 1970 by the database's
-clock.
+`jobs` keeps what users see, for as long as they want it. `runs` and `tasks` hold only unfinished work, so
+scheduling costs the same however many jobs have ended. A job's large values have tables of their own, because
+SQLite rewrites a whole row to change one column. Times are seconds since 1970 by the database's clock.
 """
 
 import json
@@ -42,8 +41,8 @@ class JsonText(TypeDecorator[Any]):
         return None if value is None else json.loads(value)
 
 
-# SQLite numbers rows by itself only in a column declared INTEGER.
-JobNumber = BigInteger().with_variant(Integer(), "sqlite")
+# SQLite numbers rows by itself only in a column declared INTEGER, which there has 64 bits.
+WideInteger = BigInteger().with_variant(Integer(), "sqlite")
 
 metadata = MetaData(
     naming_convention={
@@ -57,7 +56,7 @@ metadata = MetaData(
 
 
 def _belongs_to(parent: str) -> Column[int]:
-    return Column("job_number", JobNumber, ForeignKey(parent, ondelete="CASCADE"), primary_key=True)
+    return Column("job_number", WideInteger, ForeignKey(parent, ondelete="CASCADE"), primary_key=True)
 
 
 access_keys = Table(
@@ -82,14 +81,14 @@ owners = Table(
     "owners",
     metadata,
     Column("name", Text, primary_key=True),  # a key's name, or '' on a server without keys
-    Column("served", Double, nullable=False),  # see `scheduling`
-    Column("served_before", Double, nullable=False),  # their latest task
+    Column("served", Double, nullable=False),  # seconds of processes
+    Column("served_before", Double, nullable=False),  # their latest charge
 )
 
 jobs = Table(
     "jobs",
     metadata,
-    Column("number", JobNumber, primary_key=True),
+    Column("number", WideInteger, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
     Column("owner", Text, ForeignKey("owners.name"), nullable=False),
     Column("status", Text, nullable=False),
@@ -99,7 +98,7 @@ jobs = Table(
     Column("refines", Text),
     Column("idempotency_key", Text),
     Column("request_digest", Text),
-    Column("revision", Integer, nullable=False),  # rises with each change, and numbers the job's events
+    Column("revision", WideInteger, nullable=False),  # rises with each change, and numbers the job's events
     Column("progress", JsonText, nullable=False),
     Column("stages", JsonText, nullable=False),  # [revision, stage] for each stage entered
     Column("result", JsonText),
@@ -153,46 +152,42 @@ runs = Table(
     Column("seconds", Double, nullable=False),  # running time, counted up to `counted_at`
     Column("counted_at", Double, nullable=False),
     Column("max_seconds", Double, nullable=False),
-    Column("next_turn", Double, nullable=False),  # see `scheduling`
+    Column("next_turn", Double, nullable=False),  # see `accounts`
     CheckConstraint("stopping IN ('cancelled', 'max_seconds')", name="stopping"),
     CheckConstraint("chunks_done BETWEEN 0 AND wave_size", name="done_within_wave"),
     CheckConstraint("(engine_version IS NULL) = (wave_size = 0)", name="version_when_begun"),
     Index(None, "owner", "job_number"),
 )
 
-slots = Table(  # one for each pool process of a worker
-    "slots",
+workers = Table(
+    "workers",
     metadata,
     Column("id", Text, primary_key=True),
-    Column("worker", Text, nullable=False),
-    Column("pid", Integer, nullable=False),
     Column("engine_version", Text, nullable=False),
-    Column("seen_at", Double, nullable=False),  # its lease runs from here
-    Column("busy", Boolean, nullable=False),
-    Column("claims", BigInteger, nullable=False),
+    Column("seen_at", Double, nullable=False),  # its leases run from here
+    Column("processes", Integer, nullable=False),
+    Column("asleep", Integer, nullable=False),
 )
 
-tasks = Table(  # what remains to do in a run's wave
+ADVANCE = 2**31 - 1
+"""The position of a wave's last task, which begins the plan, or advances it once the chunks before it are done."""
+
+tasks = Table(
     "tasks",
     metadata,
     _belongs_to("runs.job_number"),
-    Column("position", Integer, primary_key=True, autoincrement=False),  # a chunk's, or -1: advance the plan
-    Column("slot_id", Text, ForeignKey("slots.id"), unique=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("wave", Integer, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("worker", Text, ForeignKey("workers.id")),
     Column("attempt", Integer, nullable=False),
     Column("strikes", Integer, nullable=False),
-    CheckConstraint("slot_id IS NULL OR attempt > 0", name="attempted_when_held"),
-)
-
-chunks = Table(
-    "chunks",
-    metadata,
-    _belongs_to("runs.job_number"),
-    Column("position", Integer, primary_key=True, autoincrement=False),
     Column("error", JsonText),
-    Column("input", LargeBinary),
-    Column("outcome", LargeBinary),
-    CheckConstraint(
-        "(input IS NULL) = (outcome IS NOT NULL OR error IS NOT NULL) AND (outcome IS NULL OR error IS NULL)",
-        name="input_outcome_or_error",
-    ),
+    Column("body", LargeBinary),  # the chunk, and its outcome once it is done
+    CheckConstraint("state IN ('waiting', 'held', 'done')", name="state"),
+    CheckConstraint("(worker IS NOT NULL) = (state = 'held')", name="worker_when_held"),
+    CheckConstraint("error IS NULL OR state = 'done'", name="error_when_done"),
+    CheckConstraint(f"(body IS NULL) = (error IS NOT NULL OR position = {ADVANCE})", name="body"),
+    Index(None, "job_number", "state", "position"),
+    Index(None, "worker"),
 )

@@ -8,11 +8,9 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
-from sqlalchemy import select
 
 from rms_store.database import Database
 from rms_store.schema import migrate
-from rms_store.tables import slots
 from tests.processes import (
     FREEZABLE,
     clean_environment,
@@ -65,10 +63,15 @@ class Cluster:
 
     def pool(self, *workers):
         """The warm pool processes of these workers, or of all."""
-        with self.database.reading() as connection:
-            pids = set(connection.scalars(select(slots.c.pid)))
+        pids = {line["pid"] for line in self.logged("process ready")}
         members = [each for worker in workers or self.live_workers() for each in family(worker)[1:]]
         return [process for process in members if process.pid in pids and is_alive(process)]
+
+    def process_of(self, worker_id):
+        """The one process of the worker with this id."""
+        [pid] = (line["pid"] for line in self.logged("worker starting") if line["worker"] == worker_id)
+        [process] = self.pool(*(worker for worker in self.workers if worker.pid == pid))
+        return process
 
     def wait_until_up(self, processes):
         def is_up():

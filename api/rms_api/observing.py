@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from rms_api.problems import Refusal
 from rms_api.schemas import Status
 from rms_store.database import Database, StoreError
-from rms_store.overview import count_live_slots, read_overview
+from rms_store.overview import count_live_processes, read_overview
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ class _StoreCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            overview, slots = read_overview(self._database), count_live_slots(self._database)
+            overview, processes = read_overview(self._database), count_live_processes(self._database)
         except StoreError:
             overview = None
         yield GaugeMetricFamily("rms_database_up", "Whether the database answers.", overview is not None)
@@ -40,7 +40,7 @@ class _StoreCollector(Collector):
         yield jobs
         yield GaugeMetricFamily("rms_tasks_waiting", "Tasks that no process has.", overview.tasks_waiting)
         yield GaugeMetricFamily("rms_tasks_running", "Tasks leased to a process.", overview.tasks_running)
-        yield GaugeMetricFamily("rms_worker_processes", "Live pool processes.", slots)
+        yield GaugeMetricFamily("rms_worker_processes", "Live pool processes.", processes)
         waited = overview.oldest_queued_seconds
         yield GaugeMetricFamily("rms_oldest_queued_seconds", "Age of the oldest queued job.", waited)
 

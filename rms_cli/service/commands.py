@@ -88,10 +88,10 @@ def _settings_of_a_part() -> "Settings":
 
 def _require_warm_worker(url: str) -> None:
     from rms_store.database import Database
-    from rms_store.overview import count_live_slots
+    from rms_store.overview import count_live_processes
 
     with closing(Database(url)) as database:
-        processes = count_live_slots(database, socket.gethostname())
+        processes = count_live_processes(database, socket.gethostname())
     if not processes:
         raise SetupError("No worker on this host is warm. If one was started, its log says why.")
     typer.echo(f"Warm worker processes on this host: {processes}")

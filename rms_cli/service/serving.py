@@ -21,7 +21,7 @@ from rms_client import Client, ClientError
 from rms_engine.examples import examples
 from rms_store.database import Database
 from rms_store.schema import migrate
-from rms_store.slots import expire_leases
+from rms_store.workers import expire_leases
 from rms_worker.logs import configure_logs
 from rms_worker.settings import Settings
 

@@ -1,4 +1,4 @@
-"""The API inside the test's process, with a worker's runner that moves only when the test says so."""
+"""The API inside the test's process, with a worker that moves only when the test says so."""
 
 import json
 from contextlib import contextmanager
@@ -9,14 +9,12 @@ from jsonschema import Draft202012Validator
 
 from rms_api.app import create_app
 from rms_engine.examples import examples
-from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database
 from rms_store.keys import create_key
 from rms_store.schema import migrate
-from rms_store.slots import Slot
 from rms_worker.doorbell import Doorbell
-from rms_worker.runner import Runner
 from rms_worker.settings import Settings
+from tests.worker.parts import SteppedWorker
 
 QUICK = {**examples()["ou"], "stop": {"relative_error": 0.2}, "seed": 1}
 ENDLESS = {**QUICK, "stop": {"relative_error": 1e-6}}
@@ -27,7 +25,7 @@ class Api:
     http: TestClient
     database: Database
     doorbell: Doorbell
-    runner: Runner
+    worker: SteppedWorker
 
     def submit(self, job=QUICK, headers=None):
         """The new job's address."""
@@ -39,12 +37,12 @@ class Api:
         return self.http.get(address, headers=headers).raise_for_status().json()
 
     def work(self):
-        while self.runner.step():
+        while self.worker.step():
             pass
 
     def work_until(self, address, condition):
         while not condition(job := self.read(address)):
-            assert self.runner.step(), job
+            assert self.worker.step(), job
         return job
 
     def key(self, name, admin=False):
@@ -58,11 +56,10 @@ def api_in_process(folder, client="127.0.0.1", **settings):
     urls = {"database_url": f"sqlite:///{folder}/rms.db", "broker_url": f"redis+socket://{folder}/none"}
     settings = Settings(**{**urls, **settings})
     app = create_app(settings)
-    database, doorbell = app.state.service.database, Doorbell(settings.broker_url)
+    database, doorbell = app.state.service.database, app.state.service.doorbell
     migrate(database)
-    runner = Runner(database, doorbell, Slot("slot", "worker", 0, ENGINE_VERSION))
     with TestClient(app, base_url="http://127.0.0.1:1234", client=(client, 50000)) as http:
-        yield Api(http, database, doorbell, runner)
+        yield Api(http, database, doorbell, SteppedWorker(database))
 
 
 def assert_problem(answer, status, code, mentions=""):

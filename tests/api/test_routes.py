@@ -5,8 +5,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import event
 
-from rms_store.slots import LEASE_SECONDS
-from rms_store.tables import runs, slots
+from rms_store.tables import runs, workers
+from rms_store.workers import LEASE_SECONDS
 from tests.api.parts import ENDLESS, QUICK, api_in_process, assert_problem, parse_events, schema_faults
 from tests.jobs import numbers
 from tests.servers import running_broker
@@ -119,12 +119,12 @@ def test_cancel_needs_no_worker_and_keeps_the_result_so_far(api):
     job = api.http.post(f"{address}/cancel").json()
     assert (job["status"], job["result"]["stopped_by"]) == ("cancelled", "cancelled")
     assert job["result"]["estimate"] > 0
-    assert not api.runner.step()
+    assert not api.worker.step()
 
 
 def test_the_time_left_leaves_out_the_pilots_and_keeps_within_the_budget(api):
     address = api.submit(QUICK | {"stop": {"relative_error": 0.01, "max_seconds": 1e6}})
-    api.runner.step()
+    api.worker.step()
     backdate(api.database, runs.c.seconds, -10_000)
     assert api.read(address)["progress"]["eta_seconds"] is None
     job = api.work_until(address, lambda job: job["progress"]["eta_seconds"] is not None)
@@ -148,7 +148,7 @@ def test_refine_goes_on_from_finished_work(api):
         assert_problem(api.http.post(f"{address}/refine", json=body), 422, "invalid_job", field)
 
     same = api.http.post(f"{address}/refine", json={"stop": QUICK["stop"]}).headers["location"]
-    assert api.runner.step()
+    assert api.worker.step()
     assert numbers(api.read(same)["result"]) == numbers(first["result"])
 
     key = {"Idempotency-Key": "once"}
@@ -189,7 +189,7 @@ def test_readiness_names_the_part_that_is_missing(tmp_path):
         assert api.read("/readyz") == {"status": "ready", "database": True, "broker": True, "workers": 1}
         broker.stop()
         assert_problem(api.http.get("/readyz"), 503, "not_ready", "from: broker.")
-        backdate(api.database, slots.c.seen_at, LEASE_SECONDS + 1)
+        backdate(api.database, workers.c.seen_at, LEASE_SECONDS + 1)
         assert_problem(api.http.get("/readyz"), 503, "not_ready", "from: broker, workers.")
         assert api.read("/healthz") == {"status": "alive"}
 

@@ -3,7 +3,7 @@
 import signal
 import time
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import psutil
 from sqlalchemy import select
@@ -11,12 +11,12 @@ from sqlalchemy import select
 import rms_engine
 from rms_client import Job
 from rms_store.jobs import find_job
-from rms_store.tables import runs, slots, tasks
+from rms_store.tables import ADVANCE, runs, tasks
 from tests.api.parts import QUICK
 from tests.jobs import numbers
 from tests.processes import signal_all, wait_until
 
-JOB = {**QUICK, "stop": {"relative_error": 0.007}}
+JOB = {**QUICK, "stop": {"relative_error": 0.004}}
 RESUME_SECONDS = 30
 PATIENCE_SECONDS = 180
 
@@ -57,7 +57,7 @@ class Caught:
     job: Job
     wave: int
     position: int
-    slot_id: str
+    worker_id: str
     process: psutil.Process
 
     def assert_resumes(self, database):
@@ -78,27 +78,40 @@ class Caught:
         return sorted((line["attempt"], line["accepted"]) for line in lines)
 
 
-def catch_in_mid_job(client, database, pool):
-    """Submit the job, and leave the whole pool frozen, outside any transaction, in the job's main stage."""
+def catch_in_mid_job(client, database, pool, process_of):
+    """Submit the job, and leave the whole pool frozen in the job's main stage. Each worker has one process."""
     for _ in range(10):  # on a busy machine, a job can slip by between two looks
         job = client.submit(JOB)
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not (stored := find_job(database, job.id)).ended:
             assert time.monotonic() < deadline, stored
             if stored.progress["stage"] == "estimating":
-                freeze_outside_a_transaction(database, pool)
-                if held := _held_chunk(database, stored.number):
-                    return Caught(job, held.wave, held.position, held.id, psutil.Process(held.pid))
+                freeze(pool)
+                if held := _settled(partial(_held_chunk, database, stored.number)):
+                    return Caught(job, held.wave, held.position, held.worker, process_of(held.worker))
                 thaw(pool)
             time.sleep(0.01)
     raise AssertionError("The job is too short to be caught: lower its relative_error.")
 
 
+def _settled(read):
+    """Once the parents have stored what their processes said before they froze."""
+    seen = []
+
+    def is_steady():
+        seen.append(read())
+        time.sleep(0.15)
+        return len(seen) > 3 and len(set(seen[-4:])) == 1
+
+    wait_until(is_steady)
+    return seen[-1]
+
+
 def _held_chunk(database, number):
-    held = tasks.join(runs).join(slots)
-    query = select(runs.c.wave, tasks.c.position, slots.c.id, slots.c.pid).select_from(held)
+    is_held = (tasks.c.job_number == number) & (tasks.c.state == "held") & (tasks.c.position < ADVANCE)
+    query = select(tasks.c.wave, tasks.c.position, tasks.c.worker).where(is_held).order_by(tasks.c.position)
     with database.reading() as connection:
-        return connection.execute(query.where(runs.c.job_number == number, tasks.c.position >= 0)).first()
+        return connection.execute(query).first()
 
 
 def _in_a_transaction(database):

@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import func, update
 
-from rms_store.tables import chunks, plan_states, runs
+from rms_store.tables import plan_states, runs, tasks
 from rms_worker.sweeper import Sweeper
 from tests.api.parts import ENDLESS, QUICK
 from tests.jobs import numbers
@@ -16,9 +16,17 @@ DAMAGE = {
 }
 
 
-def damage(api, column, how="overwritten"):
+STORED = {
+    "state": (plan_states.c.state, True),
+    "chunk": (tasks.c.body, tasks.c.state == "waiting"),
+    "outcome": (tasks.c.body, tasks.c.state == "done"),
+}
+
+
+def damage(api, what="state", how="overwritten"):
     """Returns how many values there were to damage."""
-    change = update(column.table).where(column.is_not(None)).values({column: DAMAGE[how](column)})
+    column, which = STORED[what]
+    change = update(column.table).where(column.is_not(None), which).values({column: DAMAGE[how](column)})
     with api.database.writing() as connection:
         return connection.execute(change).rowcount
 
@@ -29,6 +37,13 @@ def in_its_main_stage(api, job=QUICK):
     return address
 
 
+def restarted(api, address):
+    """The numbers of a job that says that it started afresh."""
+    result = api.read(address)["result"]
+    assert result["warnings"].pop()["code"] == "started_afresh"
+    return numbers(result)
+
+
 def undisturbed(api, job=QUICK):
     address = api.submit(job)
     api.work()
@@ -36,36 +51,36 @@ def undisturbed(api, job=QUICK):
 
 
 @pytest.mark.parametrize("how", DAMAGE)
-@pytest.mark.parametrize("column", [plan_states.c.state, chunks.c.input, chunks.c.outcome], ids=str)
-def test_a_job_starts_over_from_its_document(api, column, how):
+@pytest.mark.parametrize("what", STORED)
+def test_a_job_starts_over_from_its_document(api, what, how):
     address = in_its_main_stage(api)
-    while not damage(api, column, how):
-        assert api.runner.step()
+    while not damage(api, what, how):
+        assert api.worker.step()
     api.work()
-    assert numbers(api.read(address)["result"]) == undisturbed(api)
+    assert restarted(api, address) == undisturbed(api)
 
 
 def test_refining_a_damaged_job_starts_afresh(api):
     address = api.submit()
     api.work()
-    damage(api, plan_states.c.state)
+    damage(api)
     stop = {"relative_error": 0.03}
     refined = api.http.post(f"{address}/refine", json={"stop": stop}).headers["location"]
     api.work()
-    assert numbers(api.read(refined)["result"]) == undisturbed(api, {**QUICK, "stop": stop})
+    assert restarted(api, refined) == undisturbed(api, {**QUICK, "stop": stop})
 
 
 def test_a_damaged_job_can_be_cancelled_and_one_out_of_time_starts_over(api):
     cancelled = in_its_main_stage(api, ENDLESS)
-    damage(api, plan_states.c.state)
+    damage(api)
     assert api.http.post(f"{cancelled}/cancel").json()["status"] == "cancelled"
 
     late = in_its_main_stage(api)
-    damage(api, plan_states.c.state)
+    damage(api)
     backdate(api.database, runs.c.seconds, -3600)
     Sweeper(api.database, api.doorbell, None).sweep()
     api.work()
-    assert numbers(api.read(late)["result"]) == undisturbed(api)
+    assert restarted(api, late) == undisturbed(api)
 
 
 def test_a_fault_of_the_engines_own_fails_the_job_at_the_second_try(api, monkeypatch):

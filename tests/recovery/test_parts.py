@@ -11,8 +11,9 @@ from sqlalchemy import select
 
 from rms_client import Client
 from rms_engine.version import ENGINE_VERSION
-from rms_store.recovery import release_task
-from rms_store.tables import runs, slots
+from rms_store.recovery import release_worker
+from rms_store.tables import runs, tasks, workers
+from rms_store.workers import GRACE_SECONDS, IS_LIVE
 from rms_worker.doorbell import queue_name
 from tests.api.parts import QUICK
 from tests.cluster import running_cluster
@@ -30,12 +31,13 @@ from tests.recovery.parts import (
     thaw,
     undisturbed,
 )
+from tests.store.parts import backdate
 
 WORKERS = 2
 QUEUE = queue_name(ENGINE_VERSION)
 NEXT_ENGINE = """
 import sys, types
-sys.modules["rms_engine.version"] = types.SimpleNamespace(ENGINE_VERSION="next", __spec__=None)
+sys.modules["rms_engine.version"] = types.SimpleNamespace(ENGINE_VERSION="99.0", __spec__=None)
 """
 
 
@@ -66,7 +68,7 @@ def client(cluster):
 
 @pytest.fixture
 def caught(cluster, client):
-    return catch_in_mid_job(client, cluster.database, cluster.pool())
+    return catch_in_mid_job(client, cluster.database, cluster.pool(), cluster.process_of)
 
 
 def bring_back(cluster, postgres):
@@ -97,10 +99,14 @@ def processes_besides(cluster, worker):
     return [process for other in cluster.live_workers() if other != worker for process in family(other)]
 
 
-def any_process_is_busy(cluster):
-    pids = [process.pid for process in cluster.pool()]
+def holders(cluster):
     with cluster.database.reading() as connection:
-        return any(connection.scalars(select(slots.c.busy).where(slots.c.pid.in_(pids))))
+        return set(connection.scalars(select(tasks.c.worker).where(tasks.c.state == "held")))
+
+
+def any_process_is_awake(cluster):
+    with cluster.database.reading() as connection:
+        return any(connection.scalars(select(workers.c.processes - workers.c.asleep).where(IS_LIVE)))
 
 
 def assert_recovers(cluster, client, caught):
@@ -121,13 +127,13 @@ def assert_each_worker_hears_the_bell(cluster, client):
 
 
 def test_a_pool_child_is_killed(cluster, client, caught):
-    workers = cluster.live_workers()
+    before = cluster.live_workers()
     kill_all([caught.process])
     thaw(cluster.pool())
     assert_recovers(cluster, client, caught)
     assert caught.reports(cluster) == [(2, True)]
     cluster.wait_until_up(WORKERS)
-    assert cluster.live_workers() == workers
+    assert cluster.live_workers() == before
 
 
 def test_a_worker_is_killed_and_the_other_takes_over(cluster, client, caught):
@@ -146,7 +152,7 @@ def test_the_broker_is_killed_and_a_job_accepted_meanwhile_runs_later(cluster, c
     thaw(cluster.pool())
     assert_undisturbed(caught.job)
     beside.wait(PATIENCE_SECONDS)
-    wait_until(lambda: not any_process_is_busy(cluster))
+    wait_until(lambda: not any_process_is_awake(cluster))
     accepted = client.submit(JOB)
     cluster.broker.start()
     wait_until(lambda: accepted.refresh().status != "queued", RESUME_SECONDS, "the accepted job to start")
@@ -161,8 +167,9 @@ def test_the_broker_is_wiped_of_the_rings_for_a_waiting_job(cluster, client, cau
         thaw(cluster.pool())
         assert_undisturbed(caught.job)
 
-        workers = [process for worker in cluster.live_workers() for process in family(worker)]
-        freeze_outside_a_transaction(cluster.database, workers)
+        wait_until(lambda: not any_process_is_awake(cluster))
+        everyone = [process for worker in cluster.live_workers() for process in family(worker)]
+        freeze_outside_a_transaction(cluster.database, everyone)
         broker.client_kill_filter(_type="normal")  # or their standing requests would take the rings
         waiting = []
 
@@ -172,7 +179,7 @@ def test_the_broker_is_wiped_of_the_rings_for_a_waiting_job(cluster, client, cau
 
         wait_until(is_rung_for)
         broker.flushall()
-        thaw(workers)
+        thaw(everyone)
     wait_until(lambda: waiting[0].refresh().status != "queued", RESUME_SECONDS, "the waiting job to start")
     assert len({job.wait(PATIENCE_SECONDS).estimate for job in waiting}) == 1
     assert_each_worker_hears_the_bell(cluster, client)
@@ -212,16 +219,19 @@ def test_everything_is_killed_at_once(cluster, client, caught, postgres):
 
 
 def test_a_frozen_worker_wakes_late(cluster, client, caught):
-    """It sleeps where it does most harm: inside the transaction of its report, with the job's row locked."""
-    sleeper = family(worker_of(cluster, caught))
+    """It sleeps where it does most harm: inside the transaction that stores a turn, with the job's row locked."""
     waits_for_lock = "SELECT count(*) FROM pg_locks WHERE NOT granted AND locktype = 'transactionid'"
-    freeze_outside_a_transaction(cluster.database, sleeper[:1])
+    parent, *_ = sleeper = family(worker_of(cluster, caught))
+    others = processes_besides(cluster, worker_of(cluster, caught))
+    freeze_outside_a_transaction(cluster.database, others)
+    for worker_id in holders(cluster) - {caught.worker_id}:
+        release_worker(cluster.database, worker_id, "given_back")
     with cluster.database.writing() as connection:
-        connection.execute(select(runs).with_for_update())
-        thaw([caught.process])
+        connection.execute(select(runs).with_for_update(key_share=True))
+        thaw(sleeper)
         wait_until(lambda: connection.exec_driver_sql(waits_for_lock).scalar())
-        freeze([caught.process])
-    thaw([process for process in cluster.pool() if process not in sleeper])
+        freeze([parent])
+    thaw(others)
     assert_recovers(cluster, client, caught)
     ended = caught.job.refresh().to_dict()
 
@@ -229,12 +239,11 @@ def test_a_frozen_worker_wakes_late(cluster, client, caught):
     thaw(sleeper)
     assert client.estimate(QUICK, timeout=RESUME_SECONDS).estimate > 0  # it is of use again
     assert caught.process in cluster.pool()
-    assert caught.reports(cluster) == [(2, True)]
     assert caught.job.refresh().to_dict() == ended
 
 
 def test_a_chunk_and_its_ring_are_delivered_twice(cluster, client, caught):
-    assert release_task(cluster.database, caught.slot_id, "given_back")
+    assert release_worker(cluster.database, caught.worker_id, "given_back")
     with redis.Redis.from_url(cluster.broker.url) as broker:
         wait_until(lambda: broker.hlen("unacked"))
         for delivered in broker.hvals("unacked"):
@@ -253,11 +262,10 @@ def test_another_engine_version_keeps_out_of_a_job_or_starts_it_over(cluster, cl
     newcomer = cluster.start_worker(PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))
     try:
         cluster.wait_until_up(WORKERS + 1)
-        [new_process] = cluster.pool(newcomer)
 
         def begun_by_the_old():
             freeze_outside_a_transaction(cluster.database, family(newcomer))
-            caught = catch_in_mid_job(client, cluster.database, old_pool)
+            caught = catch_in_mid_job(client, cluster.database, old_pool, cluster.process_of)
             thaw(family(newcomer))
             return caught.job
 
@@ -266,16 +274,20 @@ def test_another_engine_version_keeps_out_of_a_job_or_starts_it_over(cluster, cl
 
         beside = begun_by_the_old()
         # The newcomer looks for work while the old job's chunks wait, and takes only the new job.
-        assert client.estimate(QUICK, timeout=PATIENCE_SECONDS)["engine_version"] == "next"
+        assert client.estimate(QUICK, timeout=PATIENCE_SECONDS)["engine_version"] == "99.0"
         thaw(old_pool)
         assert_undisturbed(beside)
-        assert new_process.pid not in runners_of(beside)
+        assert newcomer.pid not in runners_of(beside)
 
         stranded = begun_by_the_old()
         for worker in old_workers:
             stop(worker)
-        wait_until(lambda: new_process.pid in runners_of(stranded), RESUME_SECONDS, "the job to start over")
-        assert numbers(stranded.wait(PATIENCE_SECONDS)) == {**undisturbed(), "engine_version": "next"}
+        for column in (runs.c.counted_at, workers.c.seen_at):
+            backdate(cluster.database, column, GRACE_SECONDS)
+        wait_until(lambda: newcomer.pid in runners_of(stranded), RESUME_SECONDS, "the job to start over")
+        restarted = numbers(stranded.wait(PATIENCE_SECONDS))
+        assert [warning["code"] for warning in restarted["warnings"]] == ["started_afresh"]
+        assert {**restarted, "warnings": []} == {**undisturbed(), "engine_version": "99.0"}
     finally:
         thaw(family(newcomer))
         stop(newcomer)

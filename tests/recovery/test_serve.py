@@ -32,7 +32,7 @@ def test_everything_is_killed_at_once(tmp_path):
         closing(Database(database_url(tmp_path))) as database,
         Client(server.url) as client,
     ):
-        caught = catch_in_mid_job(client, database, pool_of(server))
+        caught = catch_in_mid_job(client, database, pool_of(server), lambda _: pool_of(server)[0])
         database.close()  # so that the next start finds the files as a crash leaves them
         kill_all(family(server.process))
         server.process.wait()

@@ -24,7 +24,7 @@ def fill(api):
 
     def bring_to_main_stage(address):
         api.work_until(address, lambda job: job["progress"]["stage"] == "estimating")
-        api.runner.step()
+        api.worker.step()
 
     ended = [submit("succeeded", QUICK, **{"Idempotency-Key": "first"}), submit("failed", DIVERGING)]
     api.work()

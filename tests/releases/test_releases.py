@@ -9,7 +9,7 @@ from statistics import NormalDist
 import pytest
 
 from rms_engine.result import summary
-from rms_store.slots import expire_leases
+from rms_store.workers import expire_leases
 from rms_worker.sweeper import Sweeper
 from tests.api.parts import api_in_process, schema_faults
 from tests.engine.running import warning_codes

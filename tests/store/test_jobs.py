@@ -17,7 +17,7 @@ from rms_store.jobs import (
 )
 from rms_store.listing import PAGE_CHARACTERS, _rarest_first, list_jobs
 from rms_store.waves import read_wave
-from tests.store.parts import RESULT, backdate, count_rows, do_task, latest, new_slot, submit, succeeded
+from tests.store.parts import RESULT, backdate, count_rows, do_task, latest, new_worker, submit, succeeded
 
 
 def ids(jobs):
@@ -130,14 +130,14 @@ def test_the_limit_on_unfinished_jobs_holds_against_a_rush(database):
 
 
 def test_an_ended_job_keeps_only_what_refine_needs(database):
-    job, slot = submit(database), new_slot()
-    while do_task(database, slot, 0.1):
+    job, worker = submit(database), new_worker(database)
+    while do_task(database, worker, 0.1):
         pass
     job = latest(database, job)
     assert (job.status, job.result) == ("succeeded", RESULT)
     assert job.created_at <= job.started_at <= job.finished_at
     assert read_diagnostics(database, job.number) == {"levels": []}
-    assert [count_rows(database, table) for table in (tables.runs, tables.tasks, tables.chunks)] == [0, 0, 0]
+    assert [count_rows(database, table) for table in (tables.runs, tables.tasks)] == [0, 0]
 
     refined = submit(database, refines=job)
     delete_ended_job(database, job.number)
@@ -170,10 +170,10 @@ def test_every_step_is_seen_as_a_change(database):
     deleted = succeeded(database)
     delete_ended_job(database, deleted.number)
     assert changed_jobs(database, {deleted.number: deleted.revision}) == {deleted.number: None}
-    job, slot = submit(database), new_slot()
+    job, worker = submit(database), new_worker(database)
     while not job.ended:
         assert changed_jobs(database, {job.number: job.revision}) == {}
-        do_task(database, slot, 0.1)
+        do_task(database, worker, 0.1)
         before, job = job, changed_jobs(database, {job.number: job.revision})[job.number]
         assert job.revision > before.revision
     assert [stage for _, stage in job.stages] == ["pilot", "done"]

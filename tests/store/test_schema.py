@@ -7,7 +7,7 @@ from sqlalchemy import event, exc, inspect, update
 from rms_store.database import Database, DiskFullError, StoreError, UnavailableError
 from rms_store.listing import list_jobs
 from rms_store.schema import SchemaError, migrate, require_current
-from rms_store.tables import chunks, jobs, metadata, runs, tasks
+from rms_store.tables import jobs, metadata, runs, tasks
 from tests.processes import free_port
 from tests.store.parts import begun, submit
 
@@ -73,9 +73,11 @@ def test_an_empty_database_and_a_newer_one_are_refused(new_database_url):
         (jobs, {"owner": "nobody"}),
         (runs, {"chunks_done": 3}),
         (runs, {"engine_version": None}),
-        (tasks, {"slot_id": "no such slot", "attempt": 1}),
-        (chunks, {"outcome": b"beside its input"}),
-        (chunks, {"input": None}),
+        (tasks, {"worker": "no such worker", "state": "held"}),
+        (tasks, {"state": "held"}),
+        (tasks, {"state": "paused"}),
+        (tasks, {"error": {}, "body": None}),
+        (tasks, {"body": None}),
     ],
 )
 def test_the_database_refuses_an_impossible_job(database, table, values):

@@ -12,7 +12,7 @@ from rms_store.earlier import after_a_fresh_start
 from rms_store.schema import migrate, require_current
 from rms_store.tables import jobs
 from tests.api.parts import QUICK, api_in_process, assert_problem
-from tests.store.parts import begun, do_task, latest, new_slot, submit
+from tests.store.parts import begun, do_task, latest, new_worker, submit
 
 
 def administer(url, *statements):
@@ -30,11 +30,10 @@ def test_a_read_only_spell_is_an_outage(postgres, tmp_path):
         assert_problem(api.http.post("/v1/jobs", json=QUICK), 503, "database_unavailable")
         assert api.http.get("/readyz").json()["database"] is False
         assert api.read(address)["status"] == "queued"
-        with ThreadPoolExecutor(1) as thread:
-            working = thread.submit(api.work)
-            assert_problem(api.http.post("/v1/jobs", json=QUICK), 503, "database_unavailable")
-            administer(url, "ALTER DATABASE {database} RESET default_transaction_read_only")
-            working.result(120)
+        for _ in range(2):
+            assert not api.worker.dispatcher.try_exchange()
+        administer(url, "ALTER DATABASE {database} RESET default_transaction_read_only")
+        api.work()
         assert api.read(address)["status"] == "succeeded"
         api.submit()
 
@@ -46,12 +45,12 @@ def test_another_default_isolation_changes_nothing(postgres):
         migrate(database)
         job = begun(database, 100)
 
-        def work(slot):
-            while do_task(database, slot, 0.001):
+        def work(worker):
+            while do_task(database, worker, 0.001):
                 pass
 
         with ThreadPoolExecutor(4) as threads:
-            list(threads.map(work, [new_slot() for _ in range(4)]))
+            list(threads.map(work, [new_worker(database) for _ in range(4)]))
         assert latest(database, job).status == "succeeded"
 
 
@@ -102,7 +101,7 @@ def test_a_revision_has_more_than_32_bits(database):
     job = submit(database)
     with database.writing() as connection:
         connection.execute(update(jobs).values(revision=2**31 - 1))
-    do_task(database, new_slot(), 0.001)
+    do_task(database, new_worker(database), 0.001)
     assert latest(database, job).revision > 2**31
 
 

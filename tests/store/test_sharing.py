@@ -1,21 +1,26 @@
 """Fairness, judged on the seconds that chunks are reported to take."""
 
 from collections import Counter
+from contextlib import closing
 
+from sqlalchemy import select
+
+from rms_store.accounts import CREDIT_SECONDS, Accounts
+from rms_store.database import Database
 from rms_store.listing import list_jobs
-from rms_store.scheduling import CREDIT_SECONDS, JOBS_AT_ONCE, claim_task
-from rms_store.stopping import fail_stuck_job
-from rms_store.waves import record_outcome
-from tests.store.parts import begun, do_task, latest, new_slot, submit
+from rms_store.scheduling import JOBS_AT_ONCE, claim_tasks
+from rms_store.schema import migrate
+from rms_store.tables import owners
+from tests.store.parts import begun, claim, do_task, latest, new_worker, report, submit
 
 
 def seconds_given(database, chunk_seconds, count):
     """Run `count` chunks, each job's taking its own time, and total the time by job number."""
-    slot, given = new_slot(), Counter()
+    worker, given = new_worker(database), Counter()
     for _ in range(count):
-        lease = claim_task(database, slot)
-        record_outcome(database, lease, b"", chunk_seconds[lease.job_number])
-        given[lease.job_number] += chunk_seconds[lease.job_number]
+        lease = claim(database, worker)
+        report(database, lease, seconds=chunk_seconds[lease.job.number])
+        given[lease.job.number] += chunk_seconds[lease.job.number]
     return given
 
 
@@ -36,21 +41,14 @@ def test_a_newcomer_goes_first_but_does_not_take_over(database):
     assert abs(given[bob] - given[ann]) <= CREDIT_SECONDS
 
 
-def test_a_user_pays_for_the_time_that_a_stuck_plugin_took(database):
-    stuck = begun(database, 1, owner="ann")
-    ann, bob = (begun(database, 60, owner=owner).number for owner in ("ann", "bob"))
-    fail_stuck_job(database, stuck.number, {"code": "plugin_timeout", "message": ""}, 20)
-    assert seconds_given(database, {ann: 1, bob: 1}, 19) == {bob: 19}
-
-
 def test_a_second_users_job_passes_a_backlog(database):
     for _ in range(30):
         submit(database, "ann")
-    slot = new_slot()
+    worker = new_worker(database)
     for _ in range(20):
-        do_task(database, slot, 0.3)
+        do_task(database, worker, 0.3)
     small = submit(database, "bob")
-    assert {do_task(database, slot, 0.05).job_id for _ in range(5)} == {small.id}
+    assert {do_task(database, worker, 0.05).job.id for _ in range(6)} == {small.id}
     assert latest(database, small).status == "succeeded"
 
 
@@ -64,10 +62,41 @@ def test_a_users_small_and_big_jobs_share_their_time(database):
 
 def test_a_backlog_is_worked_off_in_order(database):
     numbers = [submit(database).number for _ in range(3 * JOBS_AT_ONCE)]
-    slot, last_task = new_slot(), {}
-    while lease := do_task(database, slot, 0.3, size=3):
-        last_task.pop(lease.job_number, None)
-        last_task[lease.job_number] = lease
+    worker, last_task = new_worker(database), {}
+    while lease := do_task(database, worker, 0.3, size=3):
+        last_task.pop(lease.job.number, None)
+        last_task[lease.job.number] = lease
         assert len(list_jobs(database, None, limit=99, status="running").jobs) <= JOBS_AT_ONCE
     assert len(last_task) == len(numbers)
     assert all(abs(numbers.index(number) - place) < JOBS_AT_ONCE for place, number in enumerate(last_task))
+
+
+def test_a_batch_is_shared_between_users_and_then_between_their_jobs(database):
+    first, second, narrow = begun(database, 99), begun(database, 99), begun(database, 3, owner="cy")
+    bobs = begun(database, 99, owner="bob")
+    worker = new_worker(database)
+    held = claim_tasks(database, worker, 43)
+    assert Counter(lease.job.id for lease in held) == {first.id: 10, second.id: 10, bobs.id: 20, narrow.id: 3}
+    of_bob = [lease for lease in held if lease.job.owner == "bob"]
+    assert {lease.job.owner for lease in claim_tasks(database, worker, 20, of_bob)} == {"ann"}
+
+
+def test_a_batch_reaches_past_the_oldest_jobs_when_they_have_too_little(database):
+    jobs = [submit(database).id for _ in range(3 * JOBS_AT_ONCE)]
+    leases = claim_tasks(database, new_worker(database), len(jobs) - 1)
+    assert sorted(lease.job.id for lease in leases) == sorted(jobs[:-1])
+
+
+def test_a_charge_that_finds_its_row_locked_is_made_later(postgres):
+    with closing(Database(postgres.create_database())) as database:
+        migrate(database)
+        submit(database)
+        accounts = Accounts()
+        accounts.fine("ann", 5)
+        with database.writing() as connection:
+            connection.execute(select(owners).with_for_update())
+            accounts.settle(database)
+        for _ in range(2):
+            accounts.settle(database)
+        with database.reading() as connection:
+            assert connection.scalar(select(owners.c.served)) == 5

@@ -50,4 +50,5 @@ def tunnel(tmp_path_factory):
 )
 def test_a_certificate_and_its_host_are_verified_by_default(tunnel, host, options, is_believed):
     port, certificate = tunnel
-    assert Doorbell(f"rediss://{host}:{port}/0{options.format(certificate)}").broker_answers() == is_believed
+    doorbell = Doorbell(f"rediss://{host}:{port}/0{options.format(certificate)}", database=None)
+    assert doorbell.broker_answers() == is_believed

@@ -3,10 +3,9 @@
 import gc
 import logging
 import os
-import secrets
 import signal
 import socket
-import time
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -14,16 +13,15 @@ import psutil
 from celery import Celery, signals
 
 from rms_engine.version import ENGINE_VERSION
-from rms_store.database import Database, StoreError
-from rms_store.slots import Slot, register_slot
 from rms_worker.broker import verifying
-from rms_worker.doorbell import TASK_NAME, Doorbell, queue_name
+from rms_worker.doorbell import TASK_NAME, queue_name
+from rms_worker.link import Parent
 from rms_worker.logs import configure_logs
 from rms_worker.settings import Settings
 
 log = logging.getLogger(__name__)
 
-WORKER_ID_VARIABLE = "_RMS_WORKER_ID"  # from a worker to its pool; not a setting
+PARENT_VARIABLE = "_RMS_PARENT_SOCKET"  # from a worker to its pool; not a setting
 CANNOT_START_SIGNAL = signal.SIGUSR1
 _TASKS_BETWEEN_WEIGHINGS = 200
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 3, "TCP_KEEPCNT": 3}
@@ -61,52 +59,42 @@ app.conf.update(
 
 
 class PoolProcess:
-    """A process registers only once it is warm, so a live slot means that a job will be fast."""
+    """A process makes itself known only once it is warm, so a ready server means that a job will be fast."""
 
     def __init__(self) -> None:
         from rms_engine import plan
         from rms_worker.runner import Runner
 
         plan.prepare()
-        database = Database(settings.database_url, durable=False)
-        slot = Slot(secrets.token_hex(8), os.environ[WORKER_ID_VARIABLE], os.getpid(), ENGINE_VERSION)
-        doorbell = Doorbell(settings.broker_url)
-        doorbell.connect()
-        self._runner = Runner(database, doorbell, slot)
+        self._runner = Runner()
         self._tasks_done = 0
         gc.freeze()  # or each full collection walks all of Numba, and stalls a wave
         os.nice(settings.nice)  # so that the API answers promptly on a machine whose cores are all at work
-        _register(database, slot)
+        self._parent = Parent(os.environ[PARENT_VARIABLE])
+        log.debug("process ready")
 
     def work(self) -> None:
         # Celery turns this signal into SystemExit, which would be taken for the plugin's own.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        while self._runner.step():
-            self._tasks_done += 1
-            if self._tasks_done % _TASKS_BETWEEN_WEIGHINGS == 0:
-                _exit_if_heavy()
+        with suppress(EOFError, OSError):  # the parent is gone
+            if self._parent.work_for(self._runner.do, self._is_light):
+                return
+        os._exit(0)  # the pool replaces it
+
+    def _is_light(self) -> bool:
+        """Compiled models and plugins may never give memory back."""
+        self._tasks_done += 1
+        if self._tasks_done % _TASKS_BETWEEN_WEIGHINGS:
+            return True
+        megabytes = psutil.Process().memory_info().rss // 10**6
+        if megabytes > settings.max_process_mb:
+            log.warning("replacing a pool process that has grown", extra={"megabytes": megabytes})
+        return bool(megabytes <= settings.max_process_mb)
 
 
 @cache
 def _this_process() -> PoolProcess:
     return PoolProcess()
-
-
-def _register(database: Database, slot: Slot) -> None:
-    while True:
-        try:
-            return register_slot(database, slot)
-        except StoreError as error:
-            log.error("waiting for the database", extra={"error": str(error)})
-            time.sleep(2)
-
-
-def _exit_if_heavy() -> None:
-    """Compiled models and plugins may never give memory back. The pool replaces a process that exits."""
-    megabytes = psutil.Process().memory_info().rss // 10**6
-    if megabytes > settings.max_process_mb:
-        log.warning("replacing a pool process that has grown", extra={"megabytes": megabytes})
-        os._exit(0)
 
 
 def _set_up_logs(**_: Any) -> None:

@@ -5,13 +5,14 @@ finds nothing to claim goes back to sleep.
 """
 
 import logging
+import threading
 import time
 from contextlib import suppress
 
 from celery import Celery
 
-from rms_store.database import Database
-from rms_store.scheduling import slots_to_wake
+from rms_store.database import Database, StoreError
+from rms_store.scheduling import processes_to_wake
 from rms_worker.broker import verifying
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,10 @@ def queue_name(engine_version: str) -> str:
 
 
 class Doorbell:
-    def __init__(self, broker_url: str) -> None:
+    def __init__(self, broker_url: str, database: Database) -> None:
+        self._database = database
+        self._is_asked = threading.Event()
+        self._is_closed = False
         self._app = Celery("rms", broker=verifying(broker_url), set_as_current=False, fixups=[])
         self._app.conf.update(
             task_publish_retry=False,
@@ -40,19 +44,26 @@ class Doorbell:
         )
         self._failed_at: float | None = None
 
-    def connect(self) -> None:
-        """Pay for the first connection now, if the broker is there, rather than in the first job."""
-        with suppress(Exception), self._app.producer_or_acquire() as producer:
-            producer.connection.ensure_connection(max_retries=0)
+    def start(self) -> None:
+        """Start the thread that `ring_soon` needs."""
+        threading.Thread(target=self._ring_when_asked, daemon=True).start()
 
-    def ring(self, database: Database) -> None:
-        """Ring once for each idle process that there is work for. A broker that is down is only logged."""
+    def close(self) -> None:
+        self._is_closed = True
+        self._is_asked.set()
+
+    def ring_soon(self) -> None:
+        """Returns at once: nobody waits for the broker."""
+        self._is_asked.set()
+
+    def ring(self) -> None:
+        """Ring once for each sleeping process that there is work for. A broker that is down is only logged."""
         if self._failed_at is not None and time.monotonic() < self._failed_at + _PAUSE_SECONDS:
             return
-        for version, count in slots_to_wake(database).items():
+        for version, count in processes_to_wake(self._database).items():
             try:
-                for _ in range(count):
-                    self._app.send_task(TASK_NAME, queue=queue_name(version), ignore_result=True)
+                if count:
+                    self._send(queue_name(version), count)
                     self._failed_at = None
             except Exception as error:  # kombu lets errors of each transport's own types through
                 if self._failed_at is None:
@@ -60,6 +71,22 @@ class Doorbell:
                     log.warning("the broker does not answer; idle workers wait for it", extra=facts)
                 self._failed_at = time.monotonic()
                 return
+
+    def _send(self, queue: str, count: int) -> None:
+        """Rings that nobody has heard yet count, since every worker rings for the same work."""
+        with self._app.producer_or_acquire() as producer:
+            unheard = producer.channel.queue_declare(queue).message_count
+            for _ in range(count - unheard):
+                self._app.send_task(TASK_NAME, queue=queue, ignore_result=True, producer=producer)
+
+    def _ring_when_asked(self) -> None:
+        # The first connection is paid for now, rather than by the first job.
+        with suppress(Exception), self._app.producer_or_acquire() as producer:
+            producer.connection.ensure_connection(max_retries=0)
+        while self._is_asked.wait() and not self._is_closed:
+            self._is_asked.clear()
+            with suppress(StoreError):  # the sweeper rings too
+                self.ring()
 
     def broker_answers(self) -> bool:
         try:

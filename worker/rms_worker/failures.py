@@ -10,10 +10,6 @@ from rms_store.waves import Wave
 log = logging.getLogger(__name__)
 
 
-class JobGoneError(LookupError):
-    """The job was deleted while a process still worked on it."""
-
-
 def retry_afresh(database: Database, wave: Wave, error: dict[str, str], job_id: str) -> bool:
     """Start the job over from its document if stored work may be what the engine stumbled on.
 
@@ -31,7 +27,7 @@ def retry_afresh(database: Database, wave: Wave, error: dict[str, str], job_id: 
 
 def job_error(failure: Exception, job_id: str) -> dict[str, str]:
     """What the job's user is told. A failure that is not the job's own is raised again."""
-    if isinstance(failure, StoreError | JobGoneError):
+    if isinstance(failure, StoreError):
         raise failure
     if isinstance(failure, EstimationError):
         return {"code": failure.code, "message": failure.message}

@@ -1,10 +1,12 @@
-"""A worker: Celery's pool of processes, with the watchdog and the sweeper as threads of their parent."""
+"""A worker: Celery's pool of processes, with the dispatcher and the sweeper as threads of their parent."""
 
 import logging
 import os
 import secrets
+import shutil
 import signal
 import socket
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -17,10 +19,12 @@ from celery.worker.consumer import Consumer
 from rms_engine.local.machine import ONE_THREAD
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database, StoreError
-from rms_worker.app import CANNOT_START_SIGNAL, WORKER_ID_VARIABLE, app, settings
+from rms_store.workers import Worker
+from rms_worker.app import CANNOT_START_SIGNAL, PARENT_VARIABLE, app, settings
+from rms_worker.dispatcher import BEAT_SECONDS, Dispatcher
 from rms_worker.doorbell import Doorbell
+from rms_worker.link import listen
 from rms_worker.sweeper import Sweeper
-from rms_worker.watchdog import TICK_SECONDS, Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -44,22 +48,25 @@ class _PromptConsumer(Consumer):  # type: ignore[misc]
 
 def run_worker(processes: int) -> NoReturn:
     worker_id = f"{socket.gethostname()}/{secrets.token_hex(4)}"
-    os.environ.update(ONE_THREAD | {WORKER_ID_VARIABLE: worker_id})
-    database = Database(settings.database_url, durable=False)
-    watchdog = Watchdog(database, worker_id, settings.max_plugin_seconds)
-    sweeper = Sweeper(database, Doorbell(settings.broker_url), settings.keep_days)
-    watching = threading.Lock()
-
-    def watch() -> None:
-        with watching:
-            watchdog.tick()
+    folder = tempfile.mkdtemp(prefix="rms-worker-")
+    os.environ.update(ONE_THREAD | {PARENT_VARIABLE: f"{folder}/socket"})
+    for_chores = Database(settings.database_url, durable=False)
+    doorbell = Doorbell(settings.broker_url, for_chores)
+    sweeper = Sweeper(for_chores, doorbell, settings.keep_days)
+    # On a connection of its own, so that it cannot miss a restart of the database, which may undo its last commits.
+    dispatcher = Dispatcher(
+        Database(settings.database_url, durable=False),
+        Worker(worker_id, ENGINE_VERSION),
+        doorbell.ring_soon,
+        settings.max_plugin_seconds,
+    )
 
     def leave(exit_code: int, cause: str) -> NoReturn:
         """A chunk is a moment's work and can be done again, so stopping waits for none."""
-        watching.acquire(timeout=2)
-        _end_children()
         with suppress(StoreError):
-            watchdog.hand_back()
+            dispatcher.leave()
+        _end_children()
+        shutil.rmtree(folder, ignore_errors=True)
         log.info("worker stopped", extra={"worker": worker_id, "cause": cause})
         os._exit(exit_code)
 
@@ -67,8 +74,10 @@ def run_worker(processes: int) -> NoReturn:
         if signal.getsignal(name) != signal.SIG_IGN:
             signal.signal(name, lambda number, _: leave(0, signal.Signals(number).name))
     signal.signal(CANNOT_START_SIGNAL, lambda *_: leave(1, "a pool process cannot start"))
-    for chore in (watch, sweeper.sweep):
-        threading.Thread(target=_repeat, args=(chore,), daemon=True).start()
+    listen(os.environ[PARENT_VARIABLE], dispatcher.inbox)
+    doorbell.start()
+    for chore in (dispatcher.run, lambda: _repeat(sweeper.sweep)):
+        threading.Thread(target=chore, daemon=True).start()
     log.info("worker starting", extra={"worker": worker_id, "processes": processes, "engine": ENGINE_VERSION})
     try:
         app.WorkController(
@@ -96,7 +105,7 @@ def _repeat(chore: Callable[[], None]) -> None:
                 unexpected = not isinstance(error, StoreError)
                 log.error("a chore failed", exc_info=unexpected, extra={"error": str(error)})
             failure = str(error)
-        time.sleep(TICK_SECONDS)
+        time.sleep(BEAT_SECONDS)
 
 
 def _end_children() -> None:

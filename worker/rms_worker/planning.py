@@ -5,22 +5,17 @@ for.
 """
 
 from dataclasses import replace
+from typing import Any
 
 from rms_engine.errors import EstimationError
 from rms_engine.spec import NO_LIMITS, Job, parse_job
 from rms_engine.turn import Turn
-from rms_store.database import Database
-from rms_store.jobs import read_job_document
 from rms_store.stopping import StopReason
 from rms_store.waves import Wave
-from rms_worker.failures import JobGoneError
 
 
-def load_job(database: Database, number: int, max_seconds: float) -> Job:
-    """The stored job, held to the running time that it was granted."""
-    document = read_job_document(database, number)
-    if document is None:
-        raise JobGoneError(number)
+def granted_job(document: dict[str, Any], max_seconds: float) -> Job:
+    """A stored job, held to the running time that it was granted."""
     job = parse_job(document, limits=NO_LIMITS)
     return replace(job, stop=replace(job.stop, max_seconds=max_seconds))
 
@@ -35,8 +30,15 @@ def next_turn(job: Job, wave: Wave) -> Turn:
         return plan.start(job)
     if wave.run.wave_size == 0:
         return plan.refine(job, wave.state)
-    outcomes = [outcome for outcome in wave.outcomes if outcome is not None]
-    return _noting_cap(job, plan.advance(job, wave.state, outcomes, wave.run.seconds))
+    return turn_after(
+        job, wave.state, [outcome for outcome in wave.outcomes if outcome is not None], wave.run.seconds
+    )
+
+
+def turn_after(job: Job, state: bytes, outcomes: list[bytes], seconds: float) -> Turn:
+    from rms_engine import plan
+
+    return _noting_cap(job, plan.advance(job, state, outcomes, seconds))
 
 
 def last_turn(job: Job, wave: Wave) -> Turn:

@@ -1,105 +1,73 @@
-"""What a pool process does when the bell rings: claim a task, do it, report, until none is left.
+"""What a pool process does with an assignment. It uses neither the database nor the broker."""
 
-Claiming the next task at once, with no trip through the broker, is what keeps the gap between waves short.
-"""
-
-import logging
 import time
 from contextlib import suppress
 
 from rms_engine import plan
-from rms_store.database import Database, StoreError
-from rms_store.recovery import release_task
-from rms_store.scheduling import Lease, claim_task
-from rms_store.slots import Slot
-from rms_store.waves import read_wave, record_failure, record_outcome, record_turn
-from rms_worker.doorbell import Doorbell
-from rms_worker.failures import JobGoneError, job_error, retry_afresh
-from rms_worker.job_cache import JobCache
-from rms_worker.planning import next_turn
-from rms_worker.stopping import stop_job
+from rms_engine.spec import Job
+from rms_engine.spec.job import PluginModel
+from rms_engine.turn import Turn
+from rms_store.waves import Advance, Outcome, Wave
+from rms_worker.failures import job_error
+from rms_worker.messages import Assignment, Failure
+from rms_worker.parsed_jobs import ParsedJobs
+from rms_worker.planning import next_turn, turn_after
 
-log = logging.getLogger(__name__)
+STINT_SECONDS = 2.0
+"""For which a long task goes on through its pauses, before it is stored and others get their turn."""
 
-_RETRY_SECONDS = 1
+SMALL_JOB_SECONDS = 0.6
+_NARROW_WAVE = 8
 
 
 class Runner:
-    def __init__(self, database: Database, doorbell: Doorbell, slot: Slot) -> None:
-        self._database = database
-        self._doorbell = doorbell
-        self._slot = slot
-        self._jobs = JobCache(database)
-        self._must_ring = False
-        self._lost_database = False
+    """Within a job's first `small_job_seconds`, or while it has one chunk at a time, storing a wave and sharing it out
+    would take longer than it saves. The process that advances the plan then runs the wave itself.
+    """
 
-    def step(self) -> bool:
-        """Do one task. Returns False when there was none. While the database is away, waits for it."""
-        while True:
-            try:
-                return self._claim_and_run()
-            except StoreError as error:
-                if not self._lost_database:
-                    log.error("waiting for the database", extra={"error": str(error)})
-                self._lost_database = True
-                time.sleep(_RETRY_SECONDS)
-            except Exception:
-                # Holding on to the task would stall its job for good, and a strike bounds the retries.
-                release_task(self._database, self._slot.id, "process_died")
-                raise
+    def __init__(self, small_job_seconds: float = SMALL_JOB_SECONDS) -> None:
+        self._small_job_seconds = small_job_seconds
+        self._jobs = ParsedJobs()
 
-    def _claim_and_run(self) -> bool:
-        if self._lost_database:
-            release_task(self._database, self._slot.id, "given_back")
-        lease = claim_task(self._database, self._slot)
-        if lease is not None:
-            if self._must_ring:
-                self._must_ring = False
-                self._doorbell.ring(self._database)
-            with suppress(JobGoneError):
-                if lease.chunk is None:
-                    self._advance(lease)
-                else:
-                    self._run_chunk(lease, lease.chunk)
-        self._lost_database = False
-        return lease is not None
-
-    def _run_chunk(self, lease: Lease, chunk: bytes) -> None:
+    def do(self, assignment: Assignment) -> Outcome | Advance | Failure:
         began = time.monotonic()
-        outcome: bytes | dict[str, str]
         try:
-            outcome = plan.run_chunk(self._jobs.get(lease), chunk)
+            job = self._jobs.get(assignment)
+            if not isinstance(assignment.work, Wave):
+                # A plugin's pause is its sign of life, which the parent waits for.
+                return _run(
+                    job, assignment.work, began + (0 if isinstance(job.model, PluginModel) else STINT_SECONDS)
+                )
+            advance = self._advance(job, assignment.work, began)
         except Exception as failure:
-            outcome = job_error(failure, lease.job_id)
-        seconds = time.monotonic() - began
-        receipt = record_outcome(self._database, lease, outcome, seconds)
-        facts = {"job": lease.job_id, "wave": lease.wave, "chunk": lease.position, "attempt": lease.attempt}
-        log.debug("chunk done", extra={**facts, "seconds": round(seconds, 4), "accepted": receipt.accepted})
-        self._must_ring = receipt.trial_passed
-        if receipt.advance:
-            self._advance(receipt.advance)
-        elif receipt.out_of_time:
-            stop_job(self._database, lease.job_number, lease.job_id, "max_seconds")
+            return job_error(failure, assignment.job_id)
+        if not advance.turn.chunks:
+            self._jobs.forget(assignment.job_id)
+        return advance
 
-    def _advance(self, lease: Lease) -> None:
-        began = time.monotonic()
-        wave = read_wave(self._database, lease.job_number)
-        if wave is None or wave.run.wave != lease.wave:
-            return
-        facts = {"job": lease.job_id}
-        try:
-            turn = next_turn(self._jobs.get(lease), wave)
-            seconds = time.monotonic() - began
-            accepted = record_turn(self._database, lease, turn, self._slot.engine_version, seconds)
-        except Exception as failure:
-            error = job_error(failure, lease.job_id)
-            retried = retry_afresh(self._database, wave, error, lease.job_id)
-            if not retried and record_failure(self._database, lease, error):
-                log.info("job ended", extra={**facts, "status": "failed", "code": error["code"]})
-            return
-        self._must_ring = accepted and len(turn.chunks) > 0
-        if accepted and wave.run.wave_size == 0:
-            log.info("job started", extra=facts)
-        if accepted and not turn.chunks:
-            running_time = round(wave.run.seconds, 3)
-            log.info("job ended", extra={**facts, "status": "succeeded", "seconds": running_time})
+    def _advance(self, job: Job, wave: Wave, began: float) -> Advance:
+        def runs_here(turn: Turn) -> bool:
+            earlier = wave.run.seconds if len(turn.chunks) > 1 else 0.0
+            is_early = earlier + time.monotonic() - began < self._small_job_seconds
+            return is_early and 0 < len(turn.chunks) <= _NARROW_WAVE and not wave.run.on_trial
+
+        turn = next_turn(job, wave)
+        stages: list[str] = []
+        outcomes: list[Outcome] = []
+        with suppress(
+            Exception
+        ):  # what failed is done again as a task of its own, with the work before it stored
+            while runs_here(turn) and all(outcome.is_done for outcome in outcomes):
+                outcomes.append(_run(job, turn.chunks[len(outcomes)], began + self._small_job_seconds))
+                if len(outcomes) == len(turn.chunks) and outcomes[-1].is_done:
+                    seconds = wave.run.seconds + time.monotonic() - began
+                    following = turn_after(job, turn.state, [outcome.body for outcome in outcomes], seconds)
+                    turn, stages, outcomes = following, [*stages, turn.progress.stage], []
+        return Advance(turn, stages, outcomes)
+
+
+def _run(job: Job, chunk: bytes, until: float) -> Outcome:
+    while True:
+        chunk = plan.run_chunk(job, chunk)
+        if (is_done := plan.is_done(chunk)) or time.monotonic() >= until:
+            return Outcome(chunk, is_done)

@@ -6,9 +6,9 @@ import time
 from rms_engine.version import ENGINE_VERSION
 from rms_store.database import Database
 from rms_store.jobs import delete_old_jobs
-from rms_store.recovery import release_task, take_over_stranded_jobs
-from rms_store.slots import expired_holders, forget_silent_slots
+from rms_store.recovery import release_worker, take_over_stranded_jobs
 from rms_store.stopping import jobs_to_stop
+from rms_store.workers import expired_holders, forget_silent_workers
 from rms_worker.doorbell import Doorbell
 from rms_worker.stopping import stop_job
 
@@ -26,20 +26,20 @@ class Sweeper:
         self._tidy_at = time.monotonic()
 
     def sweep(self) -> None:
-        for slot_id in expired_holders(self._database):
-            if released := release_task(self._database, slot_id, "lease_expired"):
+        for worker_id in expired_holders(self._database):
+            for released in release_worker(self._database, worker_id, "lease_expired"):
                 facts = {"job": released.job_id, "job_failed": released.job_failed}
                 log.warning("a lease ran out", extra=facts)
         for job_id in take_over_stranded_jobs(self._database, ENGINE_VERSION):
             log.warning("job starts over: no worker of its engine version is left", extra={"job": job_id})
         for number, job_id in jobs_to_stop(self._database, ENGINE_VERSION):
             stop_job(self._database, number, job_id, "max_seconds")
-        self._doorbell.ring(self._database)
+        self._doorbell.ring()
         if time.monotonic() >= self._tidy_at:
             self._tidy()
 
     def _tidy(self) -> None:
-        forget_silent_slots(self._database)
+        forget_silent_workers(self._database)
         kept_seconds = None if self._keep_days is None else self._keep_days * 86_400
         deleted = delete_old_jobs(self._database, kept_seconds, _DELETED_AT_ONCE) if kept_seconds else 0
         if deleted:

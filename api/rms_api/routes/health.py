@@ -8,7 +8,7 @@ from rms_api.dependencies import TheService
 from rms_api.problems import Refusal, problem_responses
 from rms_api.views import Json
 from rms_store.database import StoreError
-from rms_store.overview import count_live_slots
+from rms_store.overview import count_live_processes
 
 router = APIRouter(tags=["health"])
 
@@ -24,7 +24,7 @@ def readyz(service: TheService) -> Json:
     """The database can be written, the broker answers, and a worker is warm. `workers` counts pool processes."""
     try:
         service.database.require_writable()
-        workers, database = count_live_slots(service.database), True
+        workers, database = count_live_processes(service.database), True
     except StoreError:
         workers, database = 0, False
     parts = {"database": database, "broker": service.doorbell.broker_answers(), "workers": workers}

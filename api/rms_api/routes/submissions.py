@@ -129,7 +129,7 @@ def _accept(
         )
         raise Refusal(429, "too_many_jobs", detail, headers={"Retry-After": "2"}) from None
     if is_new:
-        service.announce_work()
+        service.doorbell.ring_soon()
         facts = {"job": stored.id, "owner": stored.owner or None, "refines": stored.refines}
         log.info("job accepted", extra=facts)
     return stored
