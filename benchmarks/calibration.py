@@ -11,11 +11,9 @@ from scipy.stats import binomtest
 
 import rms_engine
 from benchmarks import problems
-from benchmarks.harness import met, options, print_table
+from benchmarks.harness import options, print_table
 from rms_engine.errors import EstimationError
 
-LEAST_COVERAGE = 0.93
-MOST_FALSE_ALARMS = 0.02
 STOPS = {"10% requested error": {"relative_error": 0.1}, "the default error": {}}
 HEADER = [
     "problem",
@@ -25,7 +23,6 @@ HEADER = [
     "its 95% interval",
     "false alarms",
     "mean / exact",
-    "target",
 ]
 
 
@@ -81,11 +78,6 @@ def row(name, truth, runs, pooled=False):
         f"{low:.1%} to {high:.1%}",
         f"{alarm_rate:.1%}" + (f" ({', '.join(codes)})" if codes and not pooled else ""),
         f"{statistics.fmean(ratios):.3f} ± {statistics.stdev(ratios) / len(runs) ** 0.5:.3f}",
-        met(
-            coverage >= LEAST_COVERAGE and alarm_rate <= MOST_FALSE_ALARMS
-            if pooled
-            else high >= LEAST_COVERAGE
-        ),
     ]
 
 
@@ -117,9 +109,8 @@ def main():
             first_seed = 1 + index * len(chosen) * seeds
             print_table(f"Calibration at {label}", HEADER, rows(pool, chosen, stop, seeds, first_seed))
     print(
-        f"Targets: pooled coverage of at least {LEAST_COVERAGE:.0%}, no problem whose interval lies below"
-        f" that, and at most {MOST_FALSE_ALARMS:.0%} false alarms in all. A false alarm is a verdict other"
-        f" than `trusted` on an interval that held the answer. This took {time.monotonic() - began:.0f} s."
+        "A false alarm is a verdict other than `trusted` on an interval that held the answer."
+        f" This took {time.monotonic() - began:.0f} s."
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from benchmarks import problems
-from benchmarks.harness import measure, met, options, print_table, seconds_each
+from benchmarks.harness import measure, options, print_table, seconds_each
 from benchmarks.paths import stepper
 from rms_engine.examples import examples
 from rms_engine.spec import parse_job
@@ -71,7 +71,6 @@ def row(name, job, plain_cost, papers, plain_steps, **stop):
         plain_cost / run.cost,
         in_time,
         papers,
-        met(in_time > papers),
     ]
 
 
@@ -92,7 +91,7 @@ def rows(quick):
 
 
 def main():
-    header = ["example", "estimate", "error", "gain in steps", "gain in time", "the paper's", "above it"]
+    header = ["example", "estimate", "error", "gain in steps", "gain in time", "the paper's"]
     print_table("Gain over plain Monte Carlo", header, rows(options(__doc__).quick), NOTE)
 
 

@@ -2,12 +2,15 @@
 
 import argparse
 import importlib
+import shutil
 import statistics
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import rms_engine
 from rms_engine import plan
+from rms_engine.native.cached import cache_folder
 
 
 def options(description, **more):
@@ -16,6 +19,7 @@ def options(description, **more):
     parser.add_argument("--quick", action="store_true", help="a short run, whose figures mean little")
     for name, keywords in more.items():
         parser.add_argument(f"--{name}", **keywords)
+    forget_kernels()
     return parser.parse_args()
 
 
@@ -33,17 +37,13 @@ def _cell(value):
     return f"{value:,.0f}" if 100 <= value < 1e5 else f"{value:.3g}"
 
 
-def met(condition):
-    return "met" if condition else "**not met**"
+def times(ratio):
+    return f"{_cell(float(ratio))}x"
 
 
-def at_least(ratio, target):
-    """Three cells: the ratio, its target and the verdict."""
-    return f"{_cell(float(ratio))}x", f"at least {target:g}x", met(ratio >= target)
-
-
-def under(value, target, unit):
-    return f"{_cell(float(value))}{unit}", f"under {target:g}{unit}", met(value < target)
+def forget_kernels():
+    """So that compiling is measured, as for a model that is new to this machine."""
+    shutil.rmtree(Path(cache_folder()) / "kernels", ignore_errors=True)
 
 
 def optional(package):

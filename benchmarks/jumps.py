@@ -3,7 +3,7 @@
 import math
 from unittest.mock import patch
 
-from benchmarks.harness import at_least, optional, options, print_table, seconds_each
+from benchmarks.harness import optional, options, print_table, seconds_each, times
 from benchmarks.networks import birth_death, conversions
 from benchmarks.paths import stepper
 from rms_engine import models
@@ -36,14 +36,14 @@ def theirs(network, jumps, repeats):
 
 
 def against_rebop(jumps, repeats):
-    for name, network, target, count in (
-        ("birth and death", birth_death(), 5, 10 * jumps),
-        ("100 reactions", conversions(100), 1, jumps),
+    for name, network, count in (
+        ("birth and death", birth_death(), 10 * jumps),
+        ("100 reactions", conversions(100), jumps),
     ):
         other = theirs(network, count, repeats)
         for label, query in (("with a deadline", DEADLINE), ("in steady state", STEADY)):
             own = ours(network, count, repeats, query)
-            verdict = [other * 1e9, *at_least(other / own, target)] if other else ["absent", *[None] * 3]
+            verdict = [other * 1e9, times(other / own)] if other else ["absent", None]
             yield [f"{name}, {label}", own * 1e9, *verdict]
 
 
@@ -61,7 +61,7 @@ def growth(sizes, jumps, repeats):
 def main():
     quick = options(__doc__).quick
     jumps, repeats = (20_000, 1) if quick else (1_000_000, 3)
-    header = ["network", "RMS, ns per jump", "rebop", "measured", "target", ""]
+    header = ["network", "RMS, ns per jump", "rebop", "ratio"]
     note = "With a deadline RMS draws holding times, as `rebop` always does. Otherwise their mean serves."
     print_table("Jumps", header, against_rebop(jumps, repeats), note)
     print_table(

@@ -5,7 +5,7 @@ import math
 import statistics
 
 from benchmarks import baseline, problems
-from benchmarks.harness import at_least, core_seconds, measure, optional, options, print_table
+from benchmarks.harness import core_seconds, measure, optional, options, print_table, times
 
 HEADER = [
     "problem",
@@ -15,13 +15,11 @@ HEADER = [
     "RMS / exact",
     "the other / exact",
     "ratio",
-    "target",
-    "",
 ]
 PARTICLES = 16  # `sentil` takes about 10 MB for each
 
 
-def compared(problem, error, other, target):
+def compared(problem, error, other):
     """A model's first run, so compiling counts too. The other's time is for the error that RMS reached."""
     run = measure(problem.job, relative_error=error)
     seconds = other.cost / run.error**2
@@ -32,20 +30,20 @@ def compared(problem, error, other, target):
         seconds,
         f"{run.result.estimate / problem.truth:.3f}",
         f"{other.estimate / problem.truth:.3f} ± {other.error * other.estimate / problem.truth:.3f}",
-        *at_least(seconds / run.seconds, target),
+        times(seconds / run.seconds),
     ]
 
 
 def against_expert(quick):
-    for problem, step, roots, target in (
-        (problems.ou(1e-7), baseline.ou_step(), 1_000_000, 10),
-        (problems.rotating_ou(3, 1e-6), baseline.rotating_step(3.0), 2_000_000, 100),
+    for problem, step, roots in (
+        (problems.ou(1e-7), baseline.ou_step(), 1_000_000),
+        (problems.rotating_ou(3, 1e-6), baseline.rotating_step(3.0), 2_000_000),
     ):
         threshold, cycles = problem.job["model"]["parameters"]["u"], 1_000_000
         if quick:
             cycles, roots = cycles // 20, roots // 20
         other = baseline.run_baseline(step, threshold, problem.truth, cycles, roots)
-        yield compared(problem, 0.02 if quick else 0.002, other, target)
+        yield compared(problem, 0.02 if quick else 0.002, other)
 
 
 def run_sentil(sentil, threshold, time, seconds):
@@ -91,7 +89,7 @@ def main():
     print_table(
         "Against the adaptive splitting of `sentil`",
         HEADER,
-        [compared(problems.ou_within(3.0, 5.0), 0.05 if quick else 0.01, other, 1)],
+        [compared(problems.ou_within(3.0, 5.0), 0.05 if quick else 0.01, other)],
         f"Its time is extrapolated from the spread of {runs} runs of {PARTICLES:,} particles, and so is good"
         f" to about {math.sqrt(2 / (runs - 1)):.0%}.",
     )

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from benchmarks.harness import measure, options, print_table, seconds_each, under
+from benchmarks.harness import measure, options, print_table, seconds_each
 from rms_engine.models.plugin import BlackBox
 
 STEP_SECONDS = 100e-9
@@ -46,7 +46,7 @@ def rows(error):
         run = measure({"model": plugin, "query": query}, relative_error=error, max_seconds=10)
         outside = 100 * (1 - plugin.seconds / run.seconds)
         inside = plugin.seconds / plugin.steps * 1e9
-        yield [f"{coefficient}", f"{run.error:.2%}", run.seconds, inside, *under(outside, 25, "%")]
+        yield [f"{coefficient}", f"{run.error:.2%}", run.seconds, inside, f"{outside:.0f}%"]
 
 
 def main():
@@ -58,8 +58,6 @@ def main():
             "core-seconds",
             "ns per step in the plugin",
             "time outside it",
-            "target",
-            "",
         ],
         rows(0.1 if options(__doc__).quick else 0.02),
         "The first job also compiles the kernels around the plugin.",

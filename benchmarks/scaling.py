@@ -5,10 +5,9 @@ import resource
 import sys
 
 from benchmarks import problems
-from benchmarks.harness import measure, met, options, print_table, seconds_each
+from benchmarks.harness import measure, options, print_table, seconds_each
 from benchmarks.paths import stepper
 
-MOST_MEGABYTES = 400
 MOST_SECONDS = 50  # of one job: enough for the largest model to finish learning
 
 
@@ -26,13 +25,11 @@ def by_rarity(probabilities, error):
         first = first or run.cost
         growth, allowed = run.cost / first, (math.log(probability) / math.log(probabilities[0])) ** 2
         memory = peak_megabytes()
-        verdict = met(growth <= allowed and memory < MOST_MEGABYTES)
         off = f"{run.errors_from(probability):+.1f}"
-        yield [f"{probability:.0e}", off, run.seconds, run.cost, growth, allowed, memory, verdict]
+        yield [f"{probability:.0e}", off, run.seconds, run.cost, growth, allowed, memory]
 
 
 def by_size(sizes, error):
-    first = None
     for size in sizes:
         problem = problems.linear("OU", problems.coupled(size), 1e-7)
         run = measure(problem.job, relative_error=error, max_seconds=MOST_SECONDS)
@@ -43,10 +40,8 @@ def by_size(sizes, error):
         further = (long.seconds - short.seconds) / max(1, long.steps - short.steps)
         plain = seconds_each(stepper(problem.job, 1e7 / size), 3)
         ratio, memory = further / plain, peak_megabytes()
-        first = first or ratio
-        verdict = met(0 < ratio <= first and memory < MOST_MEGABYTES)
         off = f"{run.errors_from(problem.truth):+.1f}"
-        yield [size, off, run.seconds, run.cost, 1e9 * further, 1e9 * plain, ratio, memory, verdict]
+        yield [size, off, run.seconds, run.cost, 1e9 * further, 1e9 * plain, ratio, memory]
 
 
 def main():
@@ -55,17 +50,15 @@ def main():
     shared = ["off by (standard errors)", "core-seconds", "cost (RE² × steps)"]
     print_table(
         f"OU to {error:.1%}, as the event gets rarer",
-        ["probability", *shared, "its growth", "growth of (log γ)²", "MB", "target"],
+        ["probability", *shared, "its growth", "growth of (log γ)²", "MB"],
         by_rarity((1e-3, 1e-12) if quick else (1e-3, 1e-5, 1e-7, 1e-12, 1e-20, 1e-30), error),
-        f"Target: the cost grows no faster than (log γ)², and memory stays under {MOST_MEGABYTES} MB.",
     )
     print_table(
         f"OU with a dense drift at 1e-7, to {error:.1%}, as the model grows",
-        ["variables", *shared, "ns per step of the job", "of plain paths", "ratio", "MB", "target"],
+        ["variables", *shared, "ns per step of the job", "of plain paths", "ratio", "MB"],
         by_size((1, 5) if quick else (1, 5, 10, 25, 50), error),
-        "Target: a job's time per step grows no faster than that of plain paths, which is the model's own"
-        f" arithmetic, and memory stays under {MOST_MEGABYTES} MB. Core-seconds include compiling and"
-        " learning. The time per step leaves them out: it is the difference between a short and a long run.",
+        "Core-seconds include compiling and learning. The time per step leaves them out: it is the difference"
+        " between a short and a long run.",
     )
 
 

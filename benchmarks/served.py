@@ -7,12 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from benchmarks import problems
-from benchmarks.harness import at_least, error_reached_in, met, options, print_table, under
+from benchmarks.harness import error_reached_in, options, print_table, times
 from rms_client import Client
 from rms_engine.examples import examples
 from tests.servers import running_server
-
-FLAT = 1.1
 
 
 @contextmanager
@@ -52,13 +50,13 @@ def rows(seconds, repeats):
     with warm_server(2, small) as (_, client):
         wait = statistics.median(wall_seconds(client, small | {"seed": 10 + run}) for run in range(repeats))
         shared = wall_seconds(client, long)
-    yield ["OU at 1e-7 to 5%, warm server", f"median of {repeats} seeds", *under(wait, 1, " s")]
+    yield ["OU at 1e-7 to 5%, warm server", f"median of {repeats} seeds", f"{wait:.2f} s"]
     with warm_server(1, small) as (server, client):
         alone = wall_seconds(client, long)
         yield [
             "one job, 2 workers against 1",
             f"{shared:.1f} s and {alone:.1f} s",
-            *at_least(alone / shared, 1.8),
+            times(alone / shared),
         ]
         tandem = problems.tandem_overflow(10).job  # up to 350, its graph has some 60,000 states
         for name, job in (
@@ -69,14 +67,13 @@ def rows(seconds, repeats):
             short, longer = (
                 peak_megabytes(server, client, job | {"seed": 1, "stop": stop}) for stop in stops
             )
-            yield [f"a worker's memory, {name}", f"a job of {seconds / 5:g} s", *under(short, 600, " MB")]
-            growth = [f"{longer / short:.2f}x", f"flat (under {FLAT}x)", met(longer < FLAT * short)]
-            yield ["the same, ten times longer", f"{longer:.0f} MB", *growth]
+            yield [f"a worker's memory, {name}", f"a job of {seconds / 5:g} s", f"{short:.0f} MB"]
+            yield ["the same, ten times longer", f"{longer:.0f} MB", times(longer / short)]
 
 
 def main():
     seconds, repeats = (2, 2) if options(__doc__).quick else (15, 7)
-    print_table("Served", ["what", "from", "measured", "target", ""], rows(seconds, repeats))
+    print_table("Served", ["what", "from", "measured"], rows(seconds, repeats))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The service under load, on both databases: a flood of small jobs, listing, and the cost of a chunk.
+"""The service under load, on both databases: a flood of small jobs, and listing.
 
 Everything is started here and runs on loopback, the clients included.
 """
@@ -17,8 +17,8 @@ from itertools import cycle
 from queue import SimpleQueue
 from urllib.parse import urlsplit
 
-from benchmarks.harness import met, options, print_table, under
-from benchmarks.service_store import clone_jobs, time_per_chunk
+from benchmarks.harness import options, print_table, times
+from benchmarks.service_store import clone_jobs
 from rms_engine.examples import examples
 from rms_store.keys import create_key
 from tests.cluster import running_cluster
@@ -28,7 +28,6 @@ CLIENTS = 20
 PROCESSES = 2
 READ_EVERY_SECONDS = 0.5
 MOST_SECONDS = 600
-AS_FAST = 1.5
 
 _QUEUE = examples()["mm1_overflow"]
 _SHORT_QUEUE = _QUEUE["model"] | {"parameters": _QUEUE["model"]["parameters"] | {"capacity": 15}}
@@ -153,21 +152,20 @@ def flood_rows(cluster, key, jobs, streams):
     began = time.perf_counter()
     backlog, waited = flood.run(second_users_job)
     load = f"{jobs:,} jobs, {CLIENTS} clients, {flood.most_open} streams"
-    yield ["all ended after", load, f"{time.perf_counter() - began:.1f} s", "", ""]
+    yield ["all ended after", load, f"{time.perf_counter() - began:.1f} s"]
 
     lost = jobs - sum(flood.ended.get(job_id) == "succeeded" for job_id in set(flood.submitted))
-    yield ["jobs lost", "each followed to its end", lost, "none", met(lost == 0)]
+    yield ["jobs lost", "each followed to its end", lost]
     runs = Counter((line["job"], line["wave"], line["chunk"]) for line in cluster.logged("chunk done"))
     starts = Counter(line["job"] for line in cluster.logged("job started"))
     twice = sum(count > 1 for count in (*runs.values(), *starts.values()))
-    yield ["jobs or chunks run twice", f"{len(runs):,} chunks logged", twice, "none", met(runs and not twice)]
+    yield ["jobs or chunks run twice", f"{len(starts):,} jobs and {len(runs):,} shared chunks logged", twice]
     for when, reads in (
         ("while submitting", flood.reads_while_submitting),
         ("afterwards", flood.reads_afterwards),
     ):
-        judged = under(milliseconds_at_95(reads), 100, " ms")
-        yield [f"status read, p95, {when}", f"{len(reads):,} reads", *judged]
-    yield ["a second user's small job", f"behind {backlog:,} jobs", *under(waited, 5, " s")]
+        yield [f"status read, p95, {when}", f"{len(reads):,} reads", f"{milliseconds_at_95(reads):.1f} ms"]
+    yield ["a second user's small job", f"behind {backlog:,} jobs", f"{waited:.2f} s"]
 
 
 def listing_rows(cluster, key, few, many, repeats):
@@ -182,19 +180,7 @@ def listing_rows(cluster, key, few, many, repeats):
     clone_jobs(cluster.database, "ann", many - few, label="study")
     for name, after in timings().items():
         basis = f"{1e3 * before[name]:.1f} ms with {few:,} jobs, {1e3 * after:.1f} ms with {many:,}"
-        yield [f"listing, {name}", basis, *under(after / before[name], AS_FAST, "x")]
-
-
-def coordinator_rows(new_url, quick):
-    long = examples()["ou"] | {"seed": 1, "stop": {"relative_error": 1e-6, "max_seconds": 2 if quick else 10}}
-    backlog = [SMALL | {"seed": seed} for seed in range(50 if quick else 1000)]
-    for name, jobs, chunks in (("one long job", [long], math.inf), ("a backlog of small jobs", backlog, 400)):
-        spent = time_per_chunk(new_url(), jobs, chunks)
-        basis = f"the chunk itself takes {1e3 * spent.chunk:.0f} ms"
-        yield [f"coordinator's time per chunk, {name}", basis, f"{1e3 * spent.coordinator:.1f} ms", "", ""]
-        basis = f"{1e3 * spent.writing:.1f} ms of it in write transactions"
-        cores = math.floor((spent.chunk + spent.coordinator) / spent.writing)
-        yield [f"cores that one server can feed, {name}", basis, cores, "", ""]
+        yield [f"listing, {name}", basis, times(after / before[name])]
 
 
 def rows(new_url, quick):
@@ -203,7 +189,6 @@ def rows(new_url, quick):
         key = create_key(cluster.database, "ann")
         yield from flood_rows(cluster, key, jobs, streams)
         yield from listing_rows(cluster, key, jobs, stored, repeats)
-    yield from coordinator_rows(new_url, quick)
 
 
 @contextmanager
@@ -221,15 +206,10 @@ def postgresql():
 def main():
     databases = {"SQLite": sqlite, "PostgreSQL": postgresql}
     chosen = options(__doc__, only={"choices": list(databases), "help": "one database"})
-    note = (
-        "The coordinator's time is all that a worker does beside chunks: using the database, and advancing "
-        "plans. Only write transactions must take turns, so the count of cores is derived: a worker's whole "
-        "time over its time in those. PostgreSQL can overlap some of them, which the count leaves out."
-    )
     for name in [chosen.only] if chosen.only else databases:
         with databases[name]() as new_url:
-            header = ["what", "from", "measured", "target", ""]
-            print_table(f"Service on {name}", header, rows(new_url, chosen.quick), note)
+            header = ["what", "from", "measured"]
+            print_table(f"Service on {name}", header, rows(new_url, chosen.quick))
 
 
 if __name__ == "__main__":

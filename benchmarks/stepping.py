@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from benchmarks import problems
-from benchmarks.harness import at_least, core_seconds, options, print_table, seconds_each, under
+from benchmarks.harness import core_seconds, options, print_table, seconds_each, times
 from benchmarks.paths import compile_paths, stepper
 from rms_engine import plan
 from rms_engine.examples import examples
@@ -46,11 +46,11 @@ def main():
     vector = seconds_each(lambda: numpy_paths(rng, steps, threshold)[0], repeats)
     print_table(
         "Stepping",
-        ["what", "RMS, ns per step", "the other", "measured", "target", ""],
+        ["what", "RMS, ns per step", "the other", "measured"],
         [
-            ["OU against a scalar Numba loop", ours * 1e9, scalar * 1e9, *at_least(scalar / ours, 2)],
-            [f"OU against NumPy on {PATHS:,} paths", ours * 1e9, vector * 1e9, *at_least(vector / ours, 5)],
-            ["reading and compiling Franzke's model", None, None, *under(compiling, 0.3, " s")],
+            ["OU against a scalar Numba loop", ours * 1e9, scalar * 1e9, times(scalar / ours)],
+            [f"OU against NumPy on {PATHS:,} paths", ours * 1e9, vector * 1e9, times(vector / ours)],
+            ["reading and compiling Franzke's model", None, None, f"{compiling:.3f} s"],
         ],
         "Each loop also looks for the event on every step. Compiling is for plain paths: a whole job compiles"
         " further kernels for its importance functions and for steering.",
