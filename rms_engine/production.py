@@ -15,6 +15,7 @@ from rms_engine.estimators.answer import Estimate, mean_of
 from rms_engine.estimators.order import Order
 from rms_engine.estimators.quantile import TailReading
 from rms_engine.estimators.replicas import replicas_task
+from rms_engine.estimators.series import Series, tapered
 from rms_engine.estimators.sizing import Sizer
 from rms_engine.estimators.summary import summarise
 from rms_engine.estimators.tally import Tally, added
@@ -29,6 +30,14 @@ from rms_engine.walkers.simulator import Simulator
 _FIRST_WAVE_CHUNKS = 2
 _VIEWER_SHARE = 0.1
 _GROWTH = 5
+_BOLD_GROWTH = 20  # once the variance is known, so that many cores soon have work
+_BOLD_SHARE = 0.75  # of what seems to be left, since a wave that overshoots is wasted
+_BOLD_WORK = (
+    1024 * CHUNK_WORK
+)  # beyond which the estimate so far would grow stale, and a cancelled wave be a loss
+_LATE_GROWTH = 3
+_FIRST_WAVE_SHARE = 0.1  # of the work that the race foresees, for a large job
+_LARGEST_FIRST_WAVE = 64 * CHUNK_WORK
 _FEWEST_REPLICAS = 2
 _CANCELLING = 5e-4  # of the mean size of a value
 _MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed
@@ -164,14 +173,20 @@ class Production:
             bulk.memory,
             bulk.stay_steps * bulk.step_work,
         )
-        orders = sizer.orders(min(work, affordable), replicas, affordable * costs.steps / costs.work)
+        work, steps = min(work, affordable), affordable * costs.steps / costs.work
+        repeats = 1 if replicas else sizer.repeats(work)
+        orders = sizer.orders(work / repeats, replicas, steps / repeats)
         if not orders:
             return "max_steps"
         self.order = orders[0]
-        self.wave_work = sum(costs.work_of(order) for order in orders)
+        self.wave_work = repeats * sum(costs.work_of(order) for order in orders)
         rng = np.random.default_rng([simulator.job.seed, stream])
         tasks = [replicas_task(self.design.sampler, order, self.design.bulk.pool, rng) for order in orders]
-        shares = [(1 - _VIEWER_SHARE if self.design.viewer else 1) / len(tasks)] * len(tasks)
+        runs = tapered(repeats, len(tasks))
+        if repeats > 1:
+            tasks = list(map(Series, tasks, runs))
+        share_of_a_run = (1 - _VIEWER_SHARE if self.design.viewer else 1) / sum(runs)
+        shares = [count * share_of_a_run for count in runs]
         if self.design.viewer:
             tasks, shares = [*tasks, self.design.viewer], [*shares, _VIEWER_SHARE]
         limits = (int(min(steps_left * share, NO_LIMIT // 2)) for share in shares)
@@ -190,13 +205,20 @@ class Production:
             return math.inf
         return self.design.most_work
 
+    def _largest_wave(self, work_left: float) -> float:
+        assert self.tally is not None
+        is_known = (summarise(self.tally).effective_roots or 0) >= SETTINGS.effective_roots
+        bold = min(_BOLD_GROWTH * self.work, _BOLD_SHARE * work_left) if is_known else 0.0
+        return min(max(_GROWTH * self.work, bold), max(_BOLD_WORK, _LATE_GROWTH * self.work))
+
     def _next_work(self, simulator: Simulator) -> float:
         work = self.work_left(simulator)
         if self.tally is None:
             # A first wave that falls short costs one more wave, but one that overshoots is wasted.
-            return min(work * (1.1 if work < CHUNK_WORK / 4 else 0.5), _FIRST_WAVE_CHUNKS * CHUNK_WORK)
+            small = min(work * (1.1 if work < CHUNK_WORK / 4 else 0.5), _FIRST_WAVE_CHUNKS * CHUNK_WORK)
+            return max(small, min(_FIRST_WAVE_SHARE * work, _LARGEST_FIRST_WAVE) if self.design.name else 0.0)
         if work > 0:
-            return float(np.clip(work, 0.08 * self.work, _GROWTH * self.work))
+            return float(np.clip(work, 0.08 * self.work, self._largest_wave(work)))
         self.work_at_target = self.work_at_target or self.work
         if self.work < SETTINGS.doubtful_effort * self.work_at_target:
             doubts = examine(Run(simulator, self.design, self.tally, summarise(self.tally), self.order))

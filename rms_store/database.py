@@ -27,6 +27,10 @@ _POSTGRES_SETTINGS = {
         ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"), "off"
     ),
 }
+_FOR_WORKERS = {
+    "synchronous_commit": "off",
+    "plan_cache_mode": "force_generic_plan",
+}  # planning a claim outlasts it
 _POSTGRES_DISK_FULL, _POSTGRES_READ_ONLY = "53100", "25006"
 _RIGHTS = "Make the user in RMS_DATABASE_URL the owner of the database, or grant it that right."
 _POSTGRES_REMEDIES = {
@@ -196,7 +200,7 @@ def _postgres_engine(address: URL, durable: bool) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:
-        settings = _POSTGRES_SETTINGS | ({} if durable else {"synchronous_commit": "off"})
+        settings = _POSTGRES_SETTINGS | ({} if durable else _FOR_WORKERS)
         connection.execute(";".join(f"SET {name} = '{value}'" for name, value in settings.items()))
 
     @event.listens_for(engine, "handle_error")

@@ -154,6 +154,7 @@ def _read_offers(database: Database, worker: Worker) -> tuple[list[Offer], bool]
 
 
 def _shared_out(count: int, offers: list[Offer], at_work: list[Offer]) -> Counter[Offer]:
+    """A user's share of one batch goes to one job, which saves statements, and compiling in the processes."""
     of_owner, of_job = Counter(job.owner for job in at_work), Counter(job.number for job in at_work)
 
     def rank(offer: Offer) -> tuple[int, float, int, float, int]:
@@ -164,7 +165,6 @@ def _shared_out(count: int, offers: list[Offer], at_work: list[Offer]) -> Counte
         chosen = min(offers, key=rank)
         shares[chosen] += 1
         of_owner[chosen.owner] += 1
-        of_job[chosen.number] += 1
     return shares
 
 

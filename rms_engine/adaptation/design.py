@@ -78,6 +78,9 @@ def design(ledger: Ledger) -> Script[Design]:
         ledger.diagnostics["warm_up"] = bulk.diagnostic()
     if pilot and pilot.values:
         ledger.diagnostics["pilot"] = pilot.diagnostic(chosen.sampler)
+    in_doubt = max(
+        SETTINGS.in_doubt_work if ledger.simulator.is_random else SETTINGS.first_budget, ledger.work
+    )
     return replace(
         chosen,
         sampler=chosen.sampler.but(tail_step=bulk.tail_step, tells_ways=True),
@@ -85,7 +88,7 @@ def design(ledger: Ledger) -> Script[Design]:
         pilot=pilot and replace(pilot, sampler=Sampler(), passed_through=[]),
         burn_in=SETTINGS.burn_in_memories * bulk.memory if method.burn_in is None else method.burn_in,
         least_work=SETTINGS.least_production * ledger.work,
-        most_work=max(SETTINGS.in_doubt_work, ledger.work) if doubts or chosen.obstacle else math.inf,
+        most_work=in_doubt if doubts or chosen.obstacle else math.inf,
         rough=ledger.rough,
         evidence=standings.evidence,
         doubts=doubts,

@@ -153,6 +153,8 @@ class Race:
             return math.inf
         search = max(SETTINGS.search_work, SETTINGS.search_pilots * self.pilot_work)
         allowance = SETTINGS.hopeless_work
+        if not self.ledger.simulator.is_random:  # there is nothing to search among
+            search = allowance = SETTINGS.first_budget
         if leader:
             allowance = self.ledger.to_finish(leader.cost) / SETTINGS.payback
         if not runner.may_win:

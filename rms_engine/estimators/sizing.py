@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from rms_engine.codec import encode
 from rms_engine.estimators.allocation import Costs
 from rms_engine.estimators.order import KEPT_NUMBERS, MOST_ROOTS, Order
 from rms_engine.estimators.subsets import Subsets
@@ -15,7 +17,16 @@ from rms_engine.walkers.lab import CHUNK_WORK
 from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
 
-_WIDEST_WAVE = 1024
+_WIDEST_WAVE = 2048
+_WAVE_BYTES = 32e6  # every task carries the sampler, which may hold large tables
+_NARROWEST_LIMIT = 16
+_LONGEST_SERIES = (
+    200  # about a minute, beside which the seconds that many cores lose between two waves are little
+)
+_SHORT_TASKS = (
+    1024  # up to so many in a large job's wave are shorter than a chunk, since they are what cores can share
+)
+_SHORTEST_TASK = CHUNK_WORK / 2
 _STAYS_IN_A_TASK = 100  # long ones, or the last few would leave most lanes empty
 _BURN_INS_PER_PATH = 6
 _FEWEST_CROSSINGS = 16
@@ -45,15 +56,30 @@ class Sizer:
     def _most_roots(self) -> int:
         return most_roots(self.simulator, self.sampler)
 
+    @cached_property
+    def _widest(self) -> int:
+        return int(np.clip(_WAVE_BYTES / len(encode(self.sampler)), _NARROWEST_LIMIT, _WIDEST_WAVE))
+
+    def repeats(self, work: float) -> int:
+        """How many times over each task must run, for a wave of so much work."""
+        return min(math.ceil(self._tasks(work) / self._widest), _LONGEST_SERIES)
+
+    def _tasks(self, work: float) -> float:
+        is_large = work > 2 * CHUNK_WORK
+        task_work = (
+            float(np.clip(work / _SHORT_TASKS, _SHORTEST_TASK, CHUNK_WORK)) if is_large else CHUNK_WORK
+        )
+        task_work = max(task_work, _STAYS_IN_A_TASK * self.stay_work)
+        roots = self.costs.divide(work)[1]
+        return max(work / task_work, roots / self._most_roots, 2 if work > CHUNK_WORK / 50 else 1)
+
     def orders(self, work: float, replicas: int | None, steps_left: float) -> list[Order]:
         """One for each task. There are none if `steps_left` would not pay for one replica."""
-        roots = self.costs.divide(work)[1]
-        task_work = max(CHUNK_WORK, _STAYS_IN_A_TASK * self.stay_work)
-        tasks = max(work / task_work, roots / self._most_roots, 2 if work > CHUNK_WORK / 50 else 1)
+        tasks = self._tasks(work)
         tasks = 1 if tasks == 1 else 2 * math.ceil(tasks / 2)
         if replicas is None:
-            work *= min(1.0, _WIDEST_WAVE / tasks)
-            tasks = min(tasks, _WIDEST_WAVE)
+            work *= min(1.0, self._widest / tasks)
+            tasks = min(tasks, self._widest)
             replicas = tasks * math.ceil(SETTINGS.replicas_in_a_wave / tasks)
         order = self._replica(work / replicas)
         steps = order.walk_steps + order.roots * self.costs.trees.steps
@@ -63,7 +89,7 @@ class Sizer:
         # A replica has a least size, which can make tasks larger than planned.
         tasks = max(tasks, math.ceil(replicas * order.roots / self._most_roots))
         per_task = max(math.ceil(replicas / tasks), LANES // order.lanes if order.lanes else 1)
-        sizes = [min(per_task, replicas - first) for first in range(0, replicas, per_task)][:_WIDEST_WAVE]
+        sizes = [min(per_task, replicas - first) for first in range(0, replicas, per_task)][: self._widest]
         crossings = per_task * order.lanes * order.length / max(self.costs.walk.steps, 1)
         origin_rate = min(1.0, KEPT_NUMBERS / self.simulator.state_rows.stop / max(crossings, 1))
         return [replace(order, replicas=size, origin_rate=origin_rate) for size in sizes]

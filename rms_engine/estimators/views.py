@@ -33,10 +33,10 @@ def sample_paths(lab: Lab, forest: Forest) -> list[dict[str, Any]]:
         path = np.vstack([origin, journal[line[::-1]]])[int(origin[rows.UNBORN]) :]
         path = path[np.unique(np.linspace(0, len(path) - 1, _PATH_POINTS).round().astype(np.int64))]
         states = {
-            simulator.dynamics.variables[index]: _rounded(path[:, rows.STATE + index])
+            simulator.dynamics.variables[index]: rounded(path[:, rows.STATE + index])
             for index in simulator.shown[:_PATH_VARIABLES]
         }
-        paths.append({"time": _rounded(path[:, rows.CLOCK] * simulator.dynamics.tick), "states": states})
+        paths.append({"time": rounded(path[:, rows.CLOCK] * simulator.dynamics.tick), "states": states})
     return paths
 
 
@@ -56,8 +56,8 @@ def validate_origins(lab: Lab, forest: Forest, launched: int) -> dict[str, Any]:
         "p_value": p_value,
         "passed": p_value > _ORIGINS_SIGNIFICANCE,
         "variable": simulator.dynamics.variables[worst],
-        "all": _rounded(everyone[:_ORIGINS_SHOWN, worst]),
-        "highest": _rounded(highest[:, worst]),
+        "all": rounded(everyone[:_ORIGINS_SHOWN, worst]),
+        "highest": rounded(highest[:, worst]),
     }
 
 
@@ -69,7 +69,7 @@ def _largest_gap(first: Floats, second: Floats) -> float:
     return float(np.abs(shares[0] - shares[1]).max())
 
 
-def _rounded(values: Floats) -> list[float]:
+def rounded(values: Floats) -> list[float]:
     """To six digits of their range, which keeps the JSON small."""
     spread = float(np.ptp(values))
     digits = 6 + (int(math.log10(np.abs(values).max() / spread) + 0.5) if 0 < spread < math.inf else 0)

@@ -18,7 +18,7 @@ from rms_engine.spec import NO_LIMITS, Job, parse_job
 def main() -> None:
     os.dup2(2, 1)  # what a plugin prints must not mix with the parent's JSON
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    plan.prepare()
+    plan.prepare_if_cold()
     with Connection(int(sys.argv[1])) as connection, suppress(EOFError, ConnectionError):
         connection.send_bytes(b"")
         while True:

@@ -1,4 +1,4 @@
-"""`estimate`, and the pool of processes behind it."""
+"""`estimate`, `preview` and `sweep`, and the pool of processes behind them."""
 
 import os
 import warnings
@@ -9,10 +9,14 @@ from typing import Any, Self
 
 from rms_engine.errors import EstimationError
 from rms_engine.local.machine import usable_cores
-from rms_engine.local.workers import Children, ThisProcess
-from rms_engine.result import Result
-from rms_engine.spec import parse_job, read_file
+from rms_engine.local.workers import Children, HereAtFirst, ThisProcess, Workers
+from rms_engine.spec import parse_job, read_file, read_seed
 from rms_engine.spec.formats.source import with_source
+from rms_engine.spec.job import PluginModel
+from rms_engine.spec.plain import plain_document
+from rms_results.preview import Preview
+from rms_results.result import Result
+from rms_results.sweep import Sweep, Values, follower, grid, jobs_at
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 Ending = Result | EstimationError
@@ -33,6 +37,51 @@ def estimate(spec: Spec, workers: int | None = None, *, on_progress: OnProgress 
     """
     with Pool(workers) as pool:
         return pool.estimate(spec, on_progress=on_progress)
+
+
+def preview(spec: Spec) -> Preview:
+    """A few ordinary paths of a job's model, each variable's usual range, and how far the event lies from it.
+
+    It takes about a second, in this process. Raises as `estimate` does.
+    """
+    from rms_engine.previewing import preview_of  # slow to import
+
+    return Preview(preview_of(parse_job(*_split_off_plugin(spec))))
+
+
+def sweep(
+    spec: Spec,
+    values: Values,
+    workers: int | None = None,
+    *,
+    plot: bool = False,
+    on_update: Callable[[Sweep], object] | None = None,
+) -> Sweep:
+    """Runs a job for each of the `values`, as in `{"u": [3, 3.5, 4]}`. Several names make a grid.
+
+    As each job ends, `on_update` is called with the sweep so far, and with `plot` a notebook's plot fills in. Ctrl-C
+    returns the sweep so far. Raises `JobError`, or `ValueError` for a name that the job lacks, before any job starts.
+    """
+    document, plugin = _split_off_plugin(spec)
+    job, points = {**plain_document(document), "seed": read_seed(document)}, grid(values)
+    jobs = jobs_at(job, points)
+    if plugin is not None:
+        jobs = [{**each, "model": {**each["model"], "plugin": plugin}} for each in jobs]
+    found = Sweep(job, points)
+    keep = follower(found, plot, on_update)
+    try:
+        with Pool(workers) as pool:
+            pool.estimate_many(
+                jobs,
+                on_end=lambda at, ending: keep(at, ending if isinstance(ending, Result) else str(ending)),
+            )
+    except KeyboardInterrupt:
+        if not found["rows"]:
+            raise
+        warnings.warn(
+            "The sweep was interrupted. These are the jobs that had ended.", RuntimeWarning, stacklevel=2
+        )
+    return found
 
 
 class Pool:
@@ -93,15 +142,20 @@ class Pool:
     ) -> None:
         parts = [_split_off_plugin(spec) for spec in specs]
         jobs = [parse_job(document, plugin) for document, plugin in parts]
-        here = self._size == 1 or any(plugin is not None for _, plugin in parts)
-        if not here:
+        workers: Workers
+        if self._size == 1 or any(plugin is not None for _, plugin in parts):
+            workers = ThisProcess()
+        elif any(isinstance(job.model, PluginModel) for job in jobs):  # which may crash or hang
             self._children.grow(2)  # they load the engine while this process does
+            workers = self._children
+        else:
+            workers = HereAtFirst(self._children)
 
         from threadpoolctl import threadpool_limits
 
         from rms_engine.local.schedule import Schedule  # slow to import
 
-        schedule = Schedule(jobs, ThisProcess() if here else self._children, on_end)
+        schedule = Schedule(jobs, workers, on_end)
         try:
             with threadpool_limits(1):  # threads would change the order of sums, and so the numbers
                 while schedule.unfinished:

@@ -7,9 +7,9 @@ from typing import Any, Literal
 from rms_engine import plan
 from rms_engine.errors import EstimationError
 from rms_engine.local.progress import Clock, progress_object
-from rms_engine.result import Result
 from rms_engine.spec import Job
 from rms_engine.turn import Turn
+from rms_results.result import Result
 
 
 @dataclass
@@ -17,6 +17,7 @@ class _Wave:
     turn: Turn
     outcomes: dict[int, bytes] = field(default_factory=dict)
     errors: dict[int, EstimationError] = field(default_factory=dict)
+    paused: dict[int, bytes] = field(default_factory=dict)
     handed_out: int = 0
 
 
@@ -41,12 +42,15 @@ class Run:
 
     @property
     def chunks_waiting(self) -> int:
-        return 0 if self._wave.errors else len(self._wave.turn.chunks) - self._wave.handed_out
+        wave = self._wave
+        return len(wave.paused) + (0 if wave.errors else len(wave.turn.chunks) - wave.handed_out)
 
     def take(self) -> tuple[int, bytes]:
-        """The next chunk, and its index in the wave."""
+        """The next chunk, and its index in the wave. One that has paused goes first, so that tasks end in order."""
         if self._started is None:
             self._started = time.monotonic()
+        if self._wave.paused:
+            return self._wave.paused.popitem()
         index = self._wave.handed_out
         self._wave.handed_out += 1
         return index, self._wave.turn.chunks[index]
@@ -56,7 +60,7 @@ class Run:
         if isinstance(outcome, EstimationError):
             wave.errors[index] = outcome
         else:
-            wave.outcomes[index] = outcome
+            (wave.outcomes if plan.is_done(outcome) else wave.paused)[index] = outcome
         # Waiting for the chunks before a failed one makes the error the same with any number of workers.
         if wave.errors and all(earlier in wave.outcomes for earlier in range(min(wave.errors))):
             raise wave.errors[min(wave.errors)]
@@ -70,7 +74,9 @@ class Run:
         if wave.errors:
             raise wave.errors[min(wave.errors)]
         if wave.turn.chunks:
-            outcomes = [wave.outcomes.get(index) for index in range(len(wave.turn.chunks))]
+            outcomes = [
+                wave.outcomes.get(index, wave.paused.get(index)) for index in range(len(wave.turn.chunks))
+            ]
             self._go_on(plan.conclude(self.job, wave.turn.state, outcomes, self.seconds, stopped_by))
 
     def progress(self) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from rms_engine.errors import EstimationError
 from rms_engine.local.run import Run
 from rms_engine.local.workers import Task, Workers
-from rms_engine.result import Result
 from rms_engine.spec import Job
+from rms_results.result import Result
 
 _TICK_SECONDS = 0.1
 

@@ -1,4 +1,4 @@
-"""Where chunks run: in child processes, or in this one.
+"""Where chunks run: in child processes, in this one, or first in this one.
 
 The children are fresh interpreters that import the engine alone. `multiprocessing` would import the user's
 script again, which fails without a `__main__` guard, and cannot stop one task that has run out of time.
@@ -9,6 +9,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
@@ -22,6 +23,8 @@ OUTCOME, FAILURE = b"o", b"f"
 """The first byte of a child's reply."""
 
 _EXIT_SECONDS = 10
+_WORTH_STARTING = 8  # waiting tasks, which take about as long as a child needs to load the engine
+_ALONE_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class ThisProcess:
     def __init__(self) -> None:
         from rms_engine import plan  # slow to import
 
-        plan.prepare()
+        plan.prepare_if_cold()
         self._run_chunk = plan.run_chunk
         self._task: Task | None = None
 
@@ -130,6 +133,10 @@ class Children:
     def idle(self) -> bool:
         return any(child.ready and child.task is None for child in self._children)
 
+    @property
+    def any_ready(self) -> bool:
+        return any(child.ready for child in self._children)
+
     def send(self, task: Task) -> None:
         child = next(child for child in self._children if child.ready and child.task is None)
         child.task = task
@@ -169,3 +176,39 @@ class Children:
         if task is None:
             return None
         return task, message[1:] if message[:1] == OUTCOME else EstimationError(*json.loads(message[1:]))
+
+
+class HereAtFirst:
+    """A small job has ended before a child could have loaded the engine. So chunks run in this process, until there
+    has been work enough to start children for, and one of them is ready.
+    """
+
+    def __init__(self, children: Children) -> None:
+        self._here, self._children = ThisProcess(), children
+        self._began = time.monotonic()
+
+    @property
+    def _current(self) -> Workers:
+        return self._children if self._children.any_ready else self._here
+
+    @property
+    def idle(self) -> bool:
+        return self._current.idle
+
+    def send(self, task: Task) -> None:
+        self._current.send(task)
+
+    def grow(self, tasks: int) -> None:
+        if (
+            self._children.any_ready
+            or tasks >= _WORTH_STARTING
+            or time.monotonic() - self._began > _ALONE_SECONDS
+        ):
+            self._children.grow(tasks)
+
+    def collect(self, timeout: float) -> list[Reply]:
+        replies = self._here.collect(timeout)
+        return replies + self._children.collect(0 if replies else timeout)
+
+    def abandon(self, run: int) -> None:
+        self._children.abandon(run)

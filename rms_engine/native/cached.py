@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -9,14 +10,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SOURCES: set[str] = set()
+
 
 @cache
-def _cache_folder() -> str:
+def cache_folder() -> str:
     """Numba notices a change only in a function's own file, so the folder is named after the row layout."""
     layout = (Path(__file__).parents[1] / "native" / "rows.py").read_bytes() + Path(__file__).read_bytes()
     name = hashlib.sha256(layout).hexdigest()[:16]
@@ -29,11 +32,19 @@ def _cache_folder() -> str:
     return str(folder)
 
 
+def warmth_mark() -> Path:
+    """A file to make once all that is cached here has been compiled. Its name changes with what Numba looks at."""
+    changed_at = [Path(source).stat().st_mtime for source in sorted(_SOURCES)]
+    facts = f"{sorted(_SOURCES)} {changed_at} {numba.__version__} {sys.version} {binding.get_host_cpu_name()}"
+    return Path(cache_folder()) / f"warm-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"
+
+
 def cached(decorator: Callable[..., Any], *arguments: Any, **options: Any) -> Callable[[Any], Any]:
     """A Numba decorator that caches in our folder, and leaves Numba's setting as the user had it."""
 
     def decorate(function: Any) -> Any:
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+        _SOURCES.add(function.__code__.co_filename)
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder()
         try:
             return decorator(*arguments, cache=True, error_model="numpy", **options)(function)
         finally:
@@ -45,6 +56,11 @@ def cached(decorator: Callable[..., Any], *arguments: Any, **options: Any) -> Ca
 def native(function: Function) -> Function:
     """Compile a function that allocates nothing, and so needs no reference counts on its arrays."""
     return cast(Function, cached(numba.njit, nogil=True, _nrt=False)(function))
+
+
+@native
+def wake_numba() -> None:
+    """Its first call in a process takes a third of a second, whatever is called."""
 
 
 def _call(_: Any, address: Any, arguments: Any) -> Any:

@@ -36,6 +36,7 @@ _ELEMENTARY = {
     name: getattr(elementary, name)
     for name in ("exp", "quick_exp", "log", "log_of_uniform", "sin", "cos", "tanh")
 }
+_OUTLINED = {*_ELEMENTARY, "tan", "log10", "pow"}
 _MOST_WRITTEN_OUT = 64  # each takes some sixty instructions, and LLVM's time grows faster than their number
 
 _OPERATIONS: dict[str, Callable[..., Vector]] = {
@@ -167,13 +168,14 @@ class _Block:
     def _values(self, code: tuple[Instruction, ...]) -> list[Vector]:
         # Draws come first: a refill in the middle would force everything out of the registers.
         draws = {law: self._draws(law, sum(step[0] == law for step in code)) for law in randomness.BUFFER}
-        is_large = sum(step[0] in _ELEMENTARY for step in code) > _MOST_WRITTEN_OUT
+        is_large = sum(step[0] in _OUTLINED for step in code) > _MOST_WRITTEN_OUT
         values: list[Vector] = []
         for operation, *operands in code:
             if operation in draws:
                 values.append(draws[operation].pop())
-            elif is_large and operation in _ELEMENTARY:
-                values.append(self._writer.outlined(operation, _ELEMENTARY[operation], values[operands[0]]))
+            elif is_large and operation in _OUTLINED:
+                arguments = (values[operand] for operand in operands)
+                values.append(self._writer.outlined(operation, _OPERATIONS[operation], *arguments))
             elif operation in _OPERATIONS:
                 values.append(_OPERATIONS[operation](*(values[operand] for operand in operands)))
             else:
@@ -224,7 +226,9 @@ class _Block:
             used = writer.let(f"load i64, ptr {cursor}")
             runs_out = writer.let(f"icmp sgt i64 {used}, {randomness.BUFFER_LENGTH - needed}")
             with writer.when(runs_out, seldom=True):
-                writer.do(f"call void inttoptr (i64 {randomness.refill(law).address} to ptr)(ptr {_SOURCE})")
+                refill = randomness.refill(law).published_as(f"rms_refill_{law}")
+                writer.declarations[f"declare void @{refill}(ptr)"] = None
+                writer.do(f"call void @{refill}(ptr {_SOURCE})")
             used = writer.let(f"load i64, ptr {cursor}")
             writer.do(f"store i64 {writer.let(f'add i64 {used}, {needed}')}, ptr {cursor}")
             start = writer.element(writer.element(_SOURCE, randomness.BUFFER[law]), used)

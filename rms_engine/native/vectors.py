@@ -89,16 +89,19 @@ class Writer:
         yield
         self.do(f"br label %{label}.end\n{label}.end:")
 
-    def outlined(self, name: str, function: "Callable[[Vector], Vector]", argument: "Vector") -> "Vector":
+    def outlined(self, name: str, function: "Callable[..., Vector]", *arguments: "Vector") -> "Vector":
         """Call a function that is written once in the module, rather than write it out again."""
         if name not in self._outlined:
             inner = Writer()
-            result = function(Vector(inner, REAL, "%x"))
+            parameters = [Vector(inner, REAL, f"%x{place}") for place in range(len(arguments))]
+            result = function(*parameters)
             self.declarations |= inner.declarations
             self._outlined[name] = inner._definition(
-                f"internal {REAL} @{name}.lanes({REAL} %x) noinline", str(result)
+                f"internal {REAL} @{name}.lanes({', '.join(map(str, parameters))}) noinline", str(result)
             )
-        return self.vector(REAL, f"call {REAL} @{name}.lanes({self.real(argument)})")
+        return self.vector(
+            REAL, f"call {REAL} @{name}.lanes({', '.join(str(self.real(each)) for each in arguments)})"
+        )
 
     def module(self, signature: str, result: str = "void") -> str:
         return "\n".join([*self.declarations, *self._outlined.values(), self._definition(signature, result)])

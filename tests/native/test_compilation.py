@@ -1,8 +1,11 @@
 """Parameters are inputs to the machine code, so new values need no new compilation."""
 
+import ctypes
+import os
+
 import pytest
 
-from rms_engine.native import kernel
+from rms_engine.native import jit, kernel, objects
 from tests.native.compiled import Crowd, simulator_of
 
 
@@ -35,3 +38,26 @@ def test_no_name_of_the_users_reaches_the_machine_code(compilations):
     (ir,) = compilations
     assert "zebra" not in ir
     assert "okapi" not in ir
+
+
+def test_object_code_is_reused_from_disk_and_a_damaged_file_is_only_a_miss(tmp_path, monkeypatch):
+    def answer():
+        code = jit.MachineCode("define i64 @answer() { ret i64 42 }", "answer")
+        return ctypes.CFUNCTYPE(ctypes.c_int64)(code.address)()
+
+    compilations, simplify = [], jit._simplify
+    monkeypatch.setattr(objects, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(jit, "_simplify", lambda *given: compilations.append(simplify(*given)))
+    assert (answer(), answer(), len(compilations)) == (42, 42, 1)
+    [file] = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-9])
+    assert (answer(), answer(), len(compilations)) == (42, 42, 2)
+
+
+def test_the_oldest_object_code_goes_when_there_is_too_much(tmp_path, monkeypatch):
+    monkeypatch.setattr(objects, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(objects, "_MOST_BYTES", 2500)
+    for age, name in enumerate("abc"):
+        objects.save(name, bytes(1000))
+        os.utime(tmp_path / name, (age, age))
+    assert [objects.load(name) is not None for name in "abc"] == [False, True, True]

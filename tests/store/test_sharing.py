@@ -76,7 +76,8 @@ def test_a_batch_is_shared_between_users_and_then_between_their_jobs(database):
     bobs = begun(database, 99, owner="bob")
     worker = new_worker(database)
     held = claim_tasks(database, worker, 43)
-    assert Counter(lease.job.id for lease in held) == {first.id: 10, second.id: 10, bobs.id: 20, narrow.id: 3}
+    assert Counter(lease.job.id for lease in held) == {first.id: 20, bobs.id: 20, narrow.id: 3}
+    assert {lease.job.id for lease in claim_tasks(database, worker, 10, held)} == {second.id, bobs.id}
     of_bob = [lease for lease in held if lease.job.owner == "bob"]
     assert {lease.job.owner for lease in claim_tasks(database, worker, 20, of_bob)} == {"ann"}
 

@@ -5,12 +5,12 @@ A process that the bell has woken is kept at work with no trip through the broke
 
 import json
 import logging
+import random
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from queue import Empty
 
 from rms_store.accounts import Accounts
@@ -31,8 +31,10 @@ log = logging.getLogger(__name__)
 BEAT_SECONDS = 1.0
 """Between renewals of the leases, which is also when the accounts are settled and the processes looked at."""
 
-_POLL_SECONDS = 0.04  # for processes that wait for another worker to end a wave
+_POLL_SECONDS = 0.04, 0.25  # at first and at last, for processes that wait for another worker to end a wave
 _LINGER_SECONDS = 10.0
+_STINT_SECONDS = 1.5, 8.0  # in a pool of up to 12 processes, and in one of 64 or more
+_KEPT_DOCUMENTS, _KEPT_CHARACTERS = 1000, 30_000_000
 
 
 class Dispatcher:
@@ -46,16 +48,14 @@ class Dispatcher:
         self._roster, self._accounts = Roster(), Accounts()
         self._reporter = Reporter(database, self._accounts, worker.engine_version)
         self._watchdog = Watchdog(database, self._roster, self._accounts, max_plugin_seconds)
-        self._document = lru_cache(maxsize=64)(self._read_document)
+        self._documents: dict[int, str] = {}
         self._counted_at = self._beat_at = time.monotonic()
         self._failure: str | None = None
         self._is_leaving, self._has_stopped = threading.Event(), threading.Event()
 
     def run(self) -> None:
         while not self._is_leaving.is_set():
-            if not self.try_exchange(
-                _POLL_SECONDS if self._roster.waiting else self._beat_at - time.monotonic()
-            ):
+            if not self.try_exchange(self._patience()):
                 self._is_leaving.wait(BEAT_SECONDS)
         self._has_stopped.set()
 
@@ -105,6 +105,12 @@ class Dispatcher:
         release_worker(self._database, self._worker.id, "given_back")
         remove_worker(self._database, self._worker.id)
 
+    def _patience(self) -> float:
+        if not self._roster.waiting:
+            return self._beat_at - time.monotonic()
+        shortest, longest = _POLL_SECONDS
+        return min(max((time.monotonic() - max(self._roster.waiting.values())) / 3, shortest), longest)
+
     def _news(self, patience: float) -> list[tuple[Process, Report | None]]:
         news = []
         with suppress(Empty):
@@ -148,16 +154,29 @@ class Dispatcher:
         if (document := self._document(job.number)) is None:
             return None
         if lease.chunk is not None:
-            return Assignment(job.id, document, job.max_seconds, lease.chunk)
+            return Assignment(job.id, document, job.max_seconds, lease.chunk, self._stint_seconds(lease))
         wave = read_wave(self._database, job.number)
         if wave is None or wave.run.wave != lease.wave:
             return None
         run = replace(wave.run, seconds=wave.run.seconds + self._accounts.unsettled(job.number))
         return Assignment(job.id, document, job.max_seconds, replace(wave, run=run))
 
-    def _read_document(self, number: int) -> str | None:
-        document = read_job_document(self._database, number)
-        return None if document is None else json.dumps(document)
+    def _stint_seconds(self, lease: Lease) -> float:
+        """Stints of scattered lengths end one by one, so in a large pool they can be long and keep nobody waiting."""
+        if lease.job.uses_plugin:  # whose pause is its sign of life
+            return 0.0
+        shortest, longest = _STINT_SECONDS
+        return random.uniform(0.5, 1.0) * min(max(len(self._roster) / 8, shortest), longest)
+
+    def _document(self, number: int) -> str | None:
+        if number not in self._documents and (document := read_job_document(self._database, number)):
+            if (
+                sum(map(len, self._documents.values())) > _KEPT_CHARACTERS
+                or len(self._documents) > _KEPT_DOCUMENTS
+            ):
+                self._documents.clear()
+            self._documents[number] = json.dumps(document)
+        return self._documents.get(number)
 
     def _let_sleep(self) -> None:
         may_be_needed = has_open_jobs(self._database, self._worker.engine_version)

@@ -10,12 +10,16 @@ Failure = dict[str, str]
 
 @dataclass(frozen=True)
 class Assignment:
-    """A chunk to run, or a wave to advance the plan from. `max_seconds` is what the job was granted."""
+    """A chunk to run, or a wave to advance the plan from. `max_seconds` is what the job was granted.
+
+    A long task goes on through its pauses for `stint_seconds`. Then it is stored, and others get their turn.
+    """
 
     job_id: str
     document: str
     max_seconds: float
     work: bytes | Wave
+    stint_seconds: float = 0.0
 
 
 @dataclass(frozen=True)

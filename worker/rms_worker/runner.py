@@ -5,16 +5,12 @@ from contextlib import suppress
 
 from rms_engine import plan
 from rms_engine.spec import Job
-from rms_engine.spec.job import PluginModel
 from rms_engine.turn import Turn
 from rms_store.waves import Advance, Outcome, Wave
 from rms_worker.failures import job_error
 from rms_worker.messages import Assignment, Failure
 from rms_worker.parsed_jobs import ParsedJobs
 from rms_worker.planning import next_turn, turn_after
-
-STINT_SECONDS = 2.0
-"""For which a long task goes on through its pauses, before it is stored and others get their turn."""
 
 SMALL_JOB_SECONDS = 0.6
 _NARROW_WAVE = 8
@@ -34,10 +30,7 @@ class Runner:
         try:
             job = self._jobs.get(assignment)
             if not isinstance(assignment.work, Wave):
-                # A plugin's pause is its sign of life, which the parent waits for.
-                return _run(
-                    job, assignment.work, began + (0 if isinstance(job.model, PluginModel) else STINT_SECONDS)
-                )
+                return _run(job, assignment.work, began + assignment.stint_seconds)
             advance = self._advance(job, assignment.work, began)
         except Exception as failure:
             return job_error(failure, assignment.job_id)

@@ -39,6 +39,7 @@ class Settings(BaseSettings):
     max_substeps: PositiveInt = _DEFAULT.substeps
     max_noises: PositiveInt = _DEFAULT.noises
     max_nodes: PositiveInt = _DEFAULT.nodes
+    max_slow_operations: PositiveInt = _DEFAULT.slow_operations
     max_unfinished_jobs: PositiveInt = 1000
     max_job_seconds: PositiveFloat | None = None
 
@@ -61,4 +62,5 @@ class Settings(BaseSettings):
             substeps=self.max_substeps,
             noises=self.max_noises,
             nodes=self.max_nodes,
+            slow_operations=self.max_slow_operations,
         )

@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from rms_engine.adaptation.climb import FindCycles
 from rms_engine.adaptation.entering import Entrant, patience
@@ -136,5 +135,14 @@ def _blend(needed: Indices, means: Floats, covariances: Floats) -> Floats:
     weights, spreads = np.zeros(len(means)), np.sqrt(np.diag(covariances))[needed] + 1e-150
     correlations = covariances[np.ix_(needed, needed)] / np.outer(spreads, spreads)
     root = np.linalg.cholesky(correlations + 1e-6 * np.eye(len(needed)))
-    weights[needed] = (nnls(root.T, np.linalg.solve(root, -means[needed] / spreads))[0] + 1e-9) / spreads
+    target = np.linalg.solve(root, -means[needed] / spreads)
+    weights[needed] = (_nonnegative_fit(root.T, target.astype(float)) + 1e-9) / spreads
     return weights
+
+
+def _nonnegative_fit(matrix: Floats, target: Floats) -> Floats:
+    if len(target) == 1:
+        return np.asarray(np.maximum(target / matrix[0], 0.0))
+    from scipy.optimize import nnls  # takes longer to import than a small job to run
+
+    return np.asarray(nnls(matrix, target)[0])
