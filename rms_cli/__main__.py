@@ -1,4 +1,4 @@
-from rms_cli.main import main
+from rms_cli.start import main
 
 if __name__ == "__main__":
     main()

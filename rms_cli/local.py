@@ -11,10 +11,12 @@ import typer
 import rms_engine
 from rms_cli.display import print_json, print_result, print_table
 from rms_cli.errors import INTERRUPTED, CommandError
+from rms_cli.looking import print_preview
 from rms_cli.options import JobFile, Property, SaveTo, Seed, Settings, Workers, check_writable, load_job
 from rms_cli.progress import progress_bar
 from rms_engine.examples import examples as example_jobs
 from rms_engine.wording import did_you_mean, listed, quoted
+from rms_results.result import record_of
 
 
 def register(app: typer.Typer) -> None:
@@ -37,6 +39,8 @@ def run(
     record = run_here(document, workers)
     try:
         (print_json if as_json else print_result)(record["result"])
+        if not as_json and "preview" in record["diagnostics"]:
+            print_preview(record["diagnostics"]["preview"] | {"warnings": []})
     finally:  # a closed pipe must not lose the file
         if save:
             save.write_text(json.dumps(record), encoding="utf-8")
@@ -49,8 +53,7 @@ def run_here(document: dict[str, Any], workers: int | None) -> dict[str, Any]:
     with progress_bar() as show, redirect_stdout(sys.stderr), warnings.catch_warnings():  # a plugin may print
         warnings.filterwarnings("ignore", "The job was interrupted")
         result = rms_engine.estimate(document, workers, on_progress=show)
-    status = "cancelled" if result["stopped_by"] == "cancelled" else "succeeded"
-    return {"status": status, "job": result.job, "result": result, "diagnostics": result.diagnostics}
+    return record_of(result)
 
 
 def examples(

@@ -8,14 +8,20 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rms_cli import importing, local, remote, report, service, studies
+from rms_cli import importing, local, looking, remote, report, service, studies
 from rms_cli.display import print_message
 from rms_cli.errors import BAD_INPUT, FAILED, CommandError
 from rms_client import ClientError, JobFailedError, RequestError
 from rms_engine import EstimationError, JobError
+from rms_results.changes import ChangeError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 local.register(app)
+looking.register(app)
 importing.register(app)
 remote.register(app)
 studies.register(app)
@@ -46,7 +52,7 @@ def main() -> None:
         app(prog_name="rms")
     except CommandError as error:
         _exit(str(error), error.exit_code)
-    except JobError as error:
+    except (JobError, ChangeError) as error:
         _exit(str(error), BAD_INPUT)
     except RequestError as error:
         _exit(str(error), BAD_INPUT if error.status == HTTPStatus.UNPROCESSABLE_ENTITY else FAILED)

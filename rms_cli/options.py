@@ -1,8 +1,10 @@
 """Arguments that several commands share, and the job that they describe together."""
 
 import os
+import re
 import sys
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,12 +12,15 @@ import typer
 
 from rms_cli.errors import CommandError
 from rms_cli.overrides import with_override
-from rms_client import Client
+from rms_client import Client, Job
 from rms_engine.examples import examples
 from rms_engine.spec import read_file
 from rms_engine.spec.formats import is_imported
 from rms_engine.spec.formats.source import read_job, with_source
 from rms_engine.wording import did_you_mean, quoted
+
+PART_OF_AN_ID = re.compile(r"[0-9a-f]{1,15}")
+_MOST_CANDIDATES = 5
 
 JobFile = Annotated[
     str,
@@ -23,7 +28,7 @@ JobFile = Annotated[
         metavar="FILE", help="A JSON, YAML or TOML job; SBML or JANI; an example's name; or - for stdin."
     ),
 ]
-JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id, as `rms jobs` lists it.")]
+JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id, or its first few characters.")]
 Server = Annotated[
     str | None,
     typer.Option("--server", metavar="URL", help="Default: RMS_SERVER, or else http://127.0.0.1:8000."),
@@ -51,6 +56,18 @@ SaveTo = Annotated[
 
 def connect(server: str | None) -> Client:
     return Client(server, retry_seconds=15)
+
+
+def find_job(client: Client, id_or_start: str) -> Job:
+    start = id_or_start.strip().lower()
+    if not PART_OF_AN_ID.fullmatch(start):
+        return client.job(start)
+    found = list(islice(client.jobs(id_prefix=start), _MOST_CANDIDATES))
+    matching = [job for job in found if job.id.startswith(start)]  # an older server lists them all
+    if len(matching) > 1:
+        ids = ", ".join(job.id for job in matching)
+        raise CommandError(f"Several jobs begin with {start}, such as {ids}. Give more of the id.")
+    return matching[0] if len(found) == len(matching) == 1 else client.job(start)
 
 
 def load_job(

@@ -20,11 +20,13 @@ from rms_cli.options import (
     Settings,
     check_writable,
     connect,
+    find_job,
     load_job,
 )
 from rms_cli.overrides import split_pair
 from rms_cli.progress import progress_bar
 from rms_client import Job, JobFailedError, WaitTimeoutError
+from rms_results.summary import short_answer as answer_in_words
 
 AsJson = Annotated[bool, typer.Option("--json", help="Prints the server's JSON.")]
 Status = Annotated[str | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")]
@@ -33,7 +35,7 @@ _CANCEL_SECONDS = 10
 
 
 def register(app: typer.Typer) -> None:
-    for command in (submit, jobs, show, watch, cancel, refine):
+    for command in (submit, jobs, show, watch, cancel, refine, delete):
         app.command(rich_help_panel="Talk to a server")(command)
 
 
@@ -88,7 +90,7 @@ def show(
     """Show a job as it is now."""
     check_writable(save)
     with connect(server) as client:
-        job = client.job(job_id)
+        job = find_job(client, job_id)
         if save:
             save.write_text(json.dumps(job.to_dict() | {"diagnostics": job.diagnostics()}), encoding="utf-8")
         if diagnostics:
@@ -102,13 +104,13 @@ def show(
 def watch(job_id: JobId, server: Server = None, as_json: AsJson = False) -> None:
     """Follow a job until it ends."""
     with connect(server) as client:
-        _follow(client.job(job_id), as_json)
+        _follow(find_job(client, job_id), as_json)
 
 
 def cancel(job_id: JobId, server: Server = None, as_json: AsJson = False) -> None:
     """Stop a job, and show its result so far."""
     with connect(server) as client:
-        job = client.job(job_id).cancel()
+        job = find_job(client, job_id).cancel()
         with suppress(JobFailedError, WaitTimeoutError):
             job.wait(_CANCEL_SECONDS)
     _print_job(job, as_json)
@@ -134,13 +136,31 @@ def refine(
             "Say how far to go on: give --relative-error, --absolute-error, --max-steps or --max-seconds."
         )
     with connect(server) as client:
-        earlier = client.job(job_id)
+        earlier = find_job(client, job_id)
         before = earlier["job"].get("stop") or {}
         if stop.keys().isdisjoint(errors):
             stop |= {key: before[key] for key in errors if before.get(key)}
         job = earlier.refine(stop)
         print_message(f"Submitted job {job.id}")
         _follow(job, as_json)
+
+
+def delete(
+    job_ids: Annotated[
+        list[str], typer.Argument(metavar="ID...", help="Each id, or its first few characters.")
+    ],
+    server: Server = None,
+) -> None:
+    """Remove ended jobs from the server, with all that is stored for them."""
+    with connect(server) as client:
+        found = {job.id: job for job in (find_job(client, each) for each in job_ids)}
+        if unfinished := next((job for job in found.values() if not job.ended), None):
+            raise CommandError(
+                f"Job {unfinished.id} has not ended. Stop it first, with `rms cancel {unfinished.id}`."
+            )
+        for job in found.values():
+            job.delete()
+            print_message(f"Deleted job {job.id}")
 
 
 def _follow(job: Job, as_json: bool) -> None:
@@ -200,8 +220,7 @@ def _state(job: Job) -> str:
 
 def _answer(job: Job) -> str:
     if job.result and job.result["verdict"] == "bound_only":
-        is_probability = job.result.get("quantity", "probability") == "probability"
-        return f"below {job.result['interval'][1]:.1e}" if is_probability else "not known"
+        return answer_in_words(job.result).partition(":")[0]
     if job.result and job.result["estimate"] == 0:
         return "0"
     known = job.result or job.progress

@@ -60,3 +60,13 @@ def decode(data: bytes) -> Any:
         return _CLASSES[item.pop("@class")](**item) if "@class" in item else item
 
     return json.loads(text, object_hook=rebuild)
+
+
+def plain(value: Any) -> Any:
+    """The same in plain JSON values, with null for what is not finite."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -6,29 +6,30 @@ counted work, have their own random streams and are folded in order, so the numb
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any
-
-import numpy as np
 
 from rms_engine.adaptation.design import design
 from rms_engine.adaptation.ledger import Ledger, Outcome
 from rms_engine.adaptation.survey import survey
 from rms_engine.chunks import Chunk, is_done, run_chunk
-from rms_engine.codec import OtherVersionError, decode, encode, stored
+from rms_engine.codec import OtherVersionError, decode, encode, plain, stored
+from rms_engine.errors import EstimationError
 from rms_engine.estimators.task import Paused, Wave
+from rms_engine.native.cached import wake_numba, warmth_mark
+from rms_engine.previewing import preview_of
 from rms_engine.production import Production
 from rms_engine.report.findings import Findings, from_design, from_production
 from rms_engine.report.progress import NEARLY_DONE, design_fractions, production_fractions
 from rms_engine.spec import parse_job
-from rms_engine.spec.job import Job
+from rms_engine.spec.job import Job, PluginModel
 from rms_engine.turn import Progress, Turn
 from rms_engine.version import ENGINE_VERSION
 from rms_engine.walkers.questions import Focus
 from rms_engine.walkers.simulator import Simulator, simulator_of
 
-__all__ = ["advance", "conclude", "is_done", "prepare", "refine", "run_chunk", "start"]
+__all__ = ["advance", "conclude", "is_done", "prepare", "prepare_if_cold", "refine", "run_chunk", "start"]
 
 _SMALL_DIFFUSION = {
     "type": "sde",
@@ -89,6 +90,8 @@ def conclude(
     """End in mid-wave, with the result so far."""
     plan = _Plan(job, decode(state), seconds)
     plan.receive(outcomes)
+    # This may be called from a process that must not run a plugin, and by someone who wants it over.
+    plan.may_preview = stopped_by != "cancelled" and not isinstance(job.model, PluginModel)
     return plan.end_in_mid_wave(stopped_by)
 
 
@@ -117,10 +120,21 @@ def prepare() -> None:
             turn = advance(job, turn.state, [run_chunk(job, chunk) for chunk in turn.chunks], 0.0)
 
 
+@cache
+def prepare_if_cold() -> None:
+    """For a process that is in a hurry. It keeps only what takes long off the first job's clock."""
+    wake_numba()
+    if not (mark := warmth_mark()).exists():
+        prepare()
+        with suppress(OSError):
+            mark.touch()
+
+
 class _Plan:
     def __init__(self, job: Job, state: PlanState, seconds: float) -> None:
         self.job = job
         self.state = state
+        self.may_preview = True
         self._seconds = seconds
         self._ledger: Ledger | None = None
         self._running: list[Chunk] = []
@@ -241,7 +255,7 @@ class _Plan:
         progress = Progress(state.stage, before + share_done * (after - before), after)
         if findings.has_estimate:
             progress = replace(progress, estimate=findings.estimate, relative_error=findings.relative_error)
-        return Turn(encode(state), tuple(chunks), progress, _plain(findings.diagnostics))
+        return Turn(encode(state), tuple(chunks), progress, plain(findings.diagnostics))
 
     def end_in_mid_wave(self, stopped_by: str) -> Turn:
         """Only the tasks before the first unfinished one count: the quick ones alone would be a biased sample."""
@@ -262,19 +276,15 @@ class _Plan:
             "cost": {"steps": state.steps, "cpu_seconds": state.cpu_seconds, "wall_seconds": self._seconds},
             "seed": self.job.seed,
             "engine_version": ENGINE_VERSION,
+            "job": self.job.document,
         }
+        result["warnings"] += map(vars, self.job.remarks)
+        diagnostics = plain(findings.diagnostics)
+        if self.may_preview and not findings.has_estimate:
+            with suppress(EstimationError):
+                diagnostics["preview"] = preview_of(self.job)
         knows_something = findings.has_estimate or (state.production and state.production.tally)
-        reported = _plain(result) if knows_something or stopped_by != "cancelled" else None
+        reported = plain(result) if knows_something or stopped_by != "cancelled" else None
         progress = Progress("done", 1.0, 1.0, findings.estimate, findings.relative_error)
         kept = encode(replace(state, history=[], wave=[]))
-        return Turn(kept, (), progress, _plain(findings.diagnostics), reported)
-
-
-def _plain(value: Any) -> Any:
-    """The same in plain JSON values, with null for what is not finite."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return Turn(kept, (), progress, diagnostics, reported)

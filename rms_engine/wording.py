@@ -20,7 +20,7 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(first[:_MOST_LISTED]) + (", …" if len(first) > _MOST_LISTED else "")
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str], likeness: float = 0.5) -> str:
     """A sentence that names the nearest known word, with a leading space; empty if none is near."""
     by_folded = {name.casefold(): name for name in islice(known, _MOST_COMPARED)}
     word = word[:_LONGEST_QUOTE].casefold()
@@ -31,5 +31,5 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
         by_folded,
         lambda name: len(pairs.intersection(pairwise(name))) / (len(word) + len(name) + 1),
     )
-    nearest = difflib.get_close_matches(word, likeliest, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(word, likeliest, n=1, cutoff=likeness)
     return f" Did you mean {quoted(by_folded[nearest[0]])}?" if nearest else ""

@@ -31,6 +31,7 @@ def list_jobs(
     status: str | None = None,
     with_labels: Collection[str] = (),
     before: int | None = None,
+    id_prefix: str = "",
 ) -> Page:
     """Newest first, below the job number `before`. A label is `key` or `key=value`; None is any owner.
 
@@ -40,6 +41,10 @@ def list_jobs(
     if len(digests) > 1:
         digests = _rarest_first(database, owner, digests)
     query = _listing(owner, status, digests, before).limit(limit + 1)
+    if id_prefix:  # as a range, which either database finds in the index
+        begins_so = jobs.alias().c
+        matching = select(begins_so.number).where(begins_so.id.between(id_prefix, id_prefix.ljust(16, "f")))
+        query = query.where(query.selected_columns[0].in_(matching))
     with database.reading() as connection:
         found = connection.execute(query).all()
         starts = accumulate((length for _, length in found), initial=0)

@@ -10,13 +10,13 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI, Request
 
-from rms_api import exports, web
+from rms_api import exports, page
 from rms_api.access import AccessMiddleware
 from rms_api.addressing import AddressingMiddleware
 from rms_api.job_schema import COMPONENTS
 from rms_api.observing import Metrics, ObservingMiddleware
 from rms_api.problems import install_handlers
-from rms_api.routes import catalogue, events, health, jobs, submissions
+from rms_api.routes import catalogue, events, health, jobs, submissions, sweeps
 from rms_api.schemas import Problem
 from rms_api.service import Service
 from rms_api.views import Json
@@ -70,9 +70,9 @@ def create_app(settings: Settings) -> FastAPI:
         prefix = request.scope["prefix"]
         return Json(app.openapi() | ({"servers": [{"url": prefix}]} if prefix else {}))
 
-    for group in (submissions, jobs, events, exports, catalogue, health):
+    for group in (submissions, jobs, events, exports, sweeps, catalogue, health):
         app.include_router(group.router)
-    web.install(app)
+    page.install(app)
     return app
 
 

@@ -56,7 +56,7 @@ async def _patience(prefer: Annotated[str, Header(description=_PREFER, examples=
 
 
 async def _document(request: Request, service: TheService) -> dict[str, Any]:
-    """The body as JSON, whatever content type it claims. Reading stops at the limit."""
+    """The body as JSON, YAML or TOML, whatever content type it claims. Reading stops at the limit."""
     settings, body = service.settings, bytearray()
     limit = max(settings.max_body_bytes, settings.max_document_bytes)
     too_large = Refusal(
@@ -75,7 +75,7 @@ async def _document(request: Request, service: TheService) -> dict[str, Any]:
     except ClientDisconnect:
         raise Refusal(400, "bad_request", "The body was cut short.") from None
     is_long = len(body) > settings.max_body_bytes
-    if is_long and b'"source"' not in body:
+    if is_long and b"source" not in body:
         raise too_large
     document = await service.take_in(lambda: read_document(bytes(body)))
     if is_long and not is_imported(document):

@@ -93,6 +93,29 @@ class Diagnostics(BaseModel):
     paths: list[Object] | None = None
 
 
+class SweepRow(BaseModel):
+    id: str = Field(description="Of its job.")
+    value: float = Field(description="Of the sweep's `parameter`.")
+    others: dict[str, float] = Field({}, description="On a grid, the values of the other parameters.")
+    verdict: str = Field(description="The result's, or the job's status if it has no result.")
+    quantity: str | None = None
+    estimate: float | None
+    relative_error: float | None
+    interval: list[float] | None
+    steps: int | None
+    warnings: list[str] = Field([], description="Their codes.")
+    error: str | None = None
+
+
+class Sweep(BaseModel):
+    study: Literal["sweep"]
+    id: str
+    job: Object = Field(description="Its first job.")
+    parameter: str = Field(description="The first that was swept.")
+    rows: list[SweepRow]
+    warnings: list[Notice]
+
+
 class Example(BaseModel):
     name: str
     job: Object

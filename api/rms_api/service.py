@@ -8,6 +8,7 @@ from typing import TypeVar
 from anyio import CapacityLimiter, to_thread
 
 from rms_api.access import Gate
+from rms_api.previewer import Previewer
 from rms_api.watching import Watcher
 from rms_store.database import Database
 from rms_worker.doorbell import Doorbell
@@ -23,6 +24,7 @@ class Service:
         self.doorbell = Doorbell(settings.broker_url, self.database)
         self.gate = Gate(self.database)
         self.watcher = Watcher(self.database)
+        self.previewer = Previewer()
         # Checking and storing jobs get few threads, so that a flood of them leaves room for reads.
         self._intake = CapacityLimiter(3)
 
@@ -35,6 +37,7 @@ class Service:
         return await to_thread.run_sync(work, limiter=self._intake)
 
     def close(self) -> None:
+        self.previewer.close()
         self.doorbell.close()
         self.database.close()
 

@@ -17,7 +17,9 @@ from rms_client.errors import (
 )
 from rms_client.events import Event
 from rms_client.job import Job
-from rms_client.result import Result
+from rms_results.preview import Preview
+from rms_results.result import Result
+from rms_results.sweep import Sweep
 
 __all__ = [
     "Client",
@@ -27,8 +29,10 @@ __all__ = [
     "Job",
     "JobCancelledError",
     "JobFailedError",
+    "Preview",
     "RequestError",
     "Result",
+    "Sweep",
     "UnreachableError",
     "WaitTimeoutError",
 ]

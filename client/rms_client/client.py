@@ -1,15 +1,19 @@
 """The client: submits jobs and finds them again."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
+from rms_client.batch import run_jobs
 from rms_client.errors import ClientError
 from rms_client.files import Spec, body_of
 from rms_client.job import DEFAULT_WAIT, JSON_BODY, Job, create_job, job_path
-from rms_client.result import Result
 from rms_client.transport import Deadline, Transport, fits_a_header
+from rms_results.preview import Preview
+from rms_results.result import Result
+from rms_results.sweep import Sweep, Values, follower, grid, jobs_at
 
 _DEFAULT_SERVER = "http://127.0.0.1:8000"
 _REQUESTS_AT_ONCE = 8
@@ -49,7 +53,7 @@ class Client:
         self._transport.close()
 
     def submit(self, spec: Spec, *, idempotency_key: str | None = None) -> Job:
-        """Starts a job, given as a dict or as the path of a JSON file. Raises `InvalidJobError`.
+        """Starts a job, given as a dict or as the path of a JSON, YAML or TOML file. Raises `InvalidJobError`.
 
         Retries never make a second job. Give your own `idempotency_key` to extend that to another process.
         """
@@ -64,8 +68,7 @@ class Client:
         """
         bodies = [body_of(spec) for spec in specs]
         deadline = Deadline(timeout)
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
-            list(threads.map(self._validate, bodies))
+        self._validate_all(bodies)
         return [create_job(self._transport, "/v1/jobs", body, deadline=deadline) for body in bodies]
 
     def estimate(self, spec: Spec, *, timeout: float | None = DEFAULT_WAIT) -> Result:
@@ -76,14 +79,50 @@ class Client:
         """Raises `InvalidJobError` unless the server would accept the job."""
         self._validate(body_of(spec))
 
+    def preview(self, spec: Spec) -> Preview:
+        """A few ordinary paths of the job's model, each variable's usual range, and how far the event lies from it."""
+        return Preview(self._transport.json("POST", "/v1/preview", content=body_of(spec), headers=JSON_BODY))
+
+    def sweep(
+        self,
+        spec: Spec,
+        values: Values,
+        *,
+        plot: bool = False,
+        on_update: Callable[[Sweep], object] | None = None,
+    ) -> Sweep:
+        """Runs a job for each of the `values`, as in `{"u": [3, 3.5, 4]}`. Several names make a grid.
+
+        As each job ends, `on_update` is called with the sweep so far, and with `plot` a notebook's plot fills in.
+        Ctrl-C cancels the rest, and returns the sweep so far. Raises `InvalidJobError`, or `ValueError` for a name
+        that the job lacks, before any job starts.
+        """
+        points, job = grid(values), self._validate(body_of(spec))
+        jobs = jobs_at(job, points, labelled=True)
+        self._validate_all(map(body_of, jobs))
+        found = Sweep(job, points)
+        try:
+            run_jobs(self.submit, jobs, follower(found, plot, on_update))
+        except KeyboardInterrupt:
+            if not found["rows"]:
+                raise
+            warnings.warn(
+                "The sweep was interrupted. These are the jobs that had ended.", RuntimeWarning, stacklevel=2
+            )
+        return found
+
     def job(self, job_id: str) -> Job:
         return Job(self._transport, self._transport.json("GET", job_path(job_id)))
 
-    def jobs(self, *, status: str | None = None, labels: Mapping[str, str] | None = None) -> Iterator[Job]:
+    def jobs(
+        self, *, status: str | None = None, labels: Mapping[str, str] | None = None, id_prefix: str = ""
+    ) -> Iterator[Job]:
         """Your jobs, newest first. Pages are fetched as they are needed."""
         query: dict[str, Any] = {"limit": _PAGE, "label": [f"{k}={v}" for k, v in (labels or {}).items()]}
         if status:
             query["status"] = status
+        if id_prefix:
+            query["id_prefix"] = id_prefix
         while True:
             page = self._transport.json("GET", "/v1/jobs", params=query)
             yield from (Job(self._transport, item) for item in page["items"])
@@ -91,5 +130,10 @@ class Client:
                 return
             query["cursor"] = page["next_cursor"]
 
-    def _validate(self, body: bytes) -> None:
-        self._transport.send("POST", "/v1/validate", content=body, headers=JSON_BODY)
+    def _validate(self, body: bytes) -> dict[str, Any]:
+        """The job as the server reads it, with a seed."""
+        return dict(self._transport.json("POST", "/v1/validate", content=body, headers=JSON_BODY)["job"])
+
+    def _validate_all(self, bodies: Iterable[bytes]) -> None:
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+            list(threads.map(self._validate, bodies))

@@ -5,7 +5,7 @@ import math
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -13,6 +13,7 @@ import httpx
 
 from rms_client.contact import Contact
 from rms_client.errors import (
+    ClientError,
     JobCancelledError,
     JobFailedError,
     RequestError,
@@ -20,8 +21,10 @@ from rms_client.errors import (
     WaitTimeoutError,
 )
 from rms_client.events import Event, EventReader
-from rms_client.result import Result, html_table, summary
 from rms_client.transport import TRY_AGAIN, Deadline, Transport
+from rms_results.result import Result
+from rms_results.shown import html_table
+from rms_results.summary import summary
 
 DEFAULT_WAIT = 7200.0
 """Seconds: twice a job's default running time, to leave room for a queue."""
@@ -39,6 +42,7 @@ class Job:
         self._transport = transport
         self._document = document
         self._path = job_path(self.id)
+        self._result: Result | None = None
 
     @property
     def id(self) -> str:
@@ -59,8 +63,9 @@ class Job:
 
     @property
     def result(self) -> Result | None:
-        result = self._document.get("result")
-        return None if result is None else Result(result)
+        if self._result is None and (result := self._document.get("result")) is not None:
+            self._result = Result(result, self._document.get("job"), self.diagnostics)
+        return self._result
 
     @property
     def error(self) -> dict[str, str] | None:
@@ -92,9 +97,11 @@ class Job:
         if self.status == "failed":
             error = self._document["error"]
             raise JobFailedError(error["message"], error["code"], self.id)
-        if self.result is None:
+        if (result := self.result) is None:
             raise JobCancelledError("The job was cancelled before it had a result.", "cancelled", self.id)
-        return self.result
+        with suppress(ClientError):  # now, since the client may be closed by the time that they are wanted
+            _ = result.diagnostics
+        return result
 
     def stream(self, timeout: float | None = DEFAULT_WAIT) -> Iterator[Event]:
         """The job's events, up to and including "done". A broken stream resumes where it stopped."""

@@ -13,8 +13,9 @@ from rms_cli.display import print_message
 from rms_cli.errors import FAILED, CommandError
 from rms_cli.options import Property, Seed, Server, Settings, Workers, check_writable, load_job
 from rms_cli.report.sources import read_ended, run_to_end
-from rms_engine.tables import TableName, csv_file, job_tables
 from rms_engine.wording import did_you_mean, listed, quoted
+from rms_results.report import report_html
+from rms_results.tables import TableName, csv_file, job_tables
 
 _TABLES = get_args(TableName)
 
@@ -37,8 +38,6 @@ def report(
     asked: Property = None,
 ) -> None:
     """Write one HTML file with a job or study, its answer, its plots and how to reproduce it."""
-    from rms_api.web.report import report_html  # slow to import
-
     output = output or Path(f"{'report' if source == '-' else Path(source).stem}.html")
     check_writable(output, source)
     subject = read_ended(source, server)

@@ -7,11 +7,12 @@ from typing import Any
 
 from rms_cli.errors import CommandError
 from rms_cli.local import run_here
-from rms_cli.options import connect
+from rms_cli.options import PART_OF_AN_ID, connect, find_job
 from rms_engine import EstimationError
 from rms_engine.spec import read_seed
+from rms_results.result import Result, record_of
 
-_JOB_ID = re.compile(r"[0-9a-f]{16}")
+_JOB_ID = re.compile(r"[0-9a-f]{4,16}")
 _NEEDED = {
     None: {"job": dict, "status": str},
     "sweep": {"job": dict, "parameter": str, "rows": list, "warnings": list},
@@ -21,7 +22,8 @@ _NEEDED = {
 
 def read_ended(source: str, server: str | None) -> dict[str, Any] | None:
     """A job with its `diagnostics`, or a study. None if `source` is neither a job's id nor a saved file."""
-    if _JOB_ID.fullmatch(source) and not Path(source).exists():
+    could_be_an_id = _JOB_ID.fullmatch(source) or (server and PART_OF_AN_ID.fullmatch(source))
+    if could_be_an_id and not Path(source).exists():
         return _fetch(source, server)
     if server:
         raise CommandError("--server goes with a job's id. To run a file there, `rms submit` it first.")
@@ -30,7 +32,7 @@ def read_ended(source: str, server: str | None) -> dict[str, Any] | None:
 
 def _fetch(job_id: str, server: str | None) -> dict[str, Any]:
     with connect(server) as client:
-        job = client.job(job_id)
+        job = find_job(client, job_id)
         if not job.ended:
             raise CommandError(f"The job is still {job.status}. Wait for it with `rms watch {job.id}`.")
         return job.to_dict() | {"diagnostics": job.diagnostics()}
@@ -44,6 +46,8 @@ def _saved(path: Path) -> dict[str, Any] | None:
         return None
     if not isinstance(content, dict) or not content.keys() & {"study", "status", "verdict"}:
         return None
+    if "verdict" in content and isinstance(content.get("job"), dict) and "stopped_by" in content:
+        return record_of(Result(content))
     needed = _NEEDED.get(str(content["study"]) if "study" in content else None)
     if not needed or not all(isinstance(content.get(key), kind) for key, kind in needed.items()):
         raise CommandError(

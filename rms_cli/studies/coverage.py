@@ -13,9 +13,11 @@ import typer
 from rms_cli.display import print_fields, print_table
 from rms_cli.errors import CommandError
 from rms_cli.options import JobFile, Property, Seed, Settings, Workers
-from rms_cli.studies.batch import Outcome, StudyServer, run_batch, seeded_job
+from rms_cli.studies.batch import Ending, StudyServer, run_batch, seeded_job
 from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
 from rms_engine.spec import SEEDS, asks_a_probability
+from rms_results.result import Result
+from rms_results.sweep import row_of
 
 _NOMINAL = (*(k / 20 for k in range(1, 20)), 0.99)
 _PRINTED = (0.5, 0.8, 0.9, 0.95, 0.99)
@@ -44,17 +46,17 @@ def coverage(
     seeds = [(document["seed"] + run) % SEEDS for run in range(runs)]
     batch = run_batch([document | {"seed": each} for each in seeds], server, workers)
     outcomes = {seeds[index]: outcome for index, outcome in batch.outcomes.items()}
-    if any(outcome.result for outcome in outcomes.values()):
+    if any(isinstance(outcome, Result) for outcome in outcomes.values()):
         study = _coverage_study(document, truth, outcomes)
         destination.deliver(study, study["runs"], _print_coverage)
     batch.exit_if_incomplete()
 
 
-def _coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, Outcome]) -> dict[str, Any]:
+def _coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, Ending]) -> dict[str, Any]:
     """`outcomes` is by seed. A run that failed counts as a miss."""
     from scipy.stats import binomtest  # slow to import
 
-    runs: list[dict[str, Any]] = [{"seed": seed} | outcome.row() for seed, outcome in outcomes.items()]
+    runs: list[dict[str, Any]] = [{"seed": seed} | row_of(outcome) for seed, outcome in outcomes.items()]
     for run in runs:
         run["covered"] = _holds(run["interval"], truth)
     covered = sum(run["covered"] for run in runs)
@@ -62,7 +64,7 @@ def _coverage_study(document: dict[str, Any], truth: float, outcomes: dict[int, 
         "study": "coverage",
         "job": document,
         "truth": truth,
-        "confidence": next(outcome.result["confidence"] for outcome in outcomes.values() if outcome.result),
+        "confidence": next(each["confidence"] for each in outcomes.values() if isinstance(each, Result)),
         "runs": runs,
         "coverage": covered / len(runs),
         "coverage_interval": [float(end) for end in binomtest(covered, len(runs)).proportion_ci(0.95)],
@@ -80,10 +82,12 @@ def _holds(interval: Sequence[float] | None, truth: float) -> bool:
     return interval is not None and bool(interval[0] <= truth <= interval[1])
 
 
-def _observed(outcomes: Sequence[Outcome], truth: float, nominal: float) -> float:
+def _observed(outcomes: Sequence[Ending], truth: float, nominal: float) -> float:
     from rms_engine.estimators.interval import interval_at  # slow to import
 
-    intervals = (interval_at(each.result, each.diagnostics, nominal) for each in outcomes if each.result)
+    intervals = (
+        interval_at(each, each.diagnostics, nominal) for each in outcomes if isinstance(each, Result)
+    )
     return sum(_holds(interval, truth) for interval in intervals) / len(outcomes)
 
 

@@ -11,7 +11,7 @@ import typer
 from rms_cli.display import print_json
 from rms_cli.errors import CommandError
 from rms_cli.options import check_writable
-from rms_engine.tables import csv_text
+from rms_results.tables import csv_text, study_rows
 
 Study = dict[str, Any]
 
@@ -39,21 +39,11 @@ class Destination:
     ) -> None:
         try:
             if self._as_csv:
-                sys.stdout.write(_csv(rows))
+                sys.stdout.write(csv_text(study_rows(rows)))
             else:
                 (print_json if self._as_json else print_readable)(study)
         finally:  # a closed pipe must not lose the file
             if self._output:
                 is_csv = self._output.suffix.lower() == ".csv"
-                text = _csv(rows) if is_csv else json.dumps(study, indent=2) + "\n"
+                text = csv_text(study_rows(rows)) if is_csv else json.dumps(study, indent=2) + "\n"
                 self._output.write_text(text, encoding="utf-8", newline="")
-
-
-def _csv(rows: list[dict[str, Any]]) -> str:
-    def flat(row: dict[str, Any]) -> dict[str, Any]:
-        low, high = row["interval"] or (None, None)
-        simple = {key: value for key, value in row.items() if key not in ("interval", "warnings", "error")}
-        notes = {"warnings": " ".join(row.get("warnings", ())), "error": row.get("error")}
-        return simple | {"interval_low": low, "interval_high": high} | notes
-
-    return csv_text([flat(row) for row in rows])

@@ -49,6 +49,8 @@ class Arrays:
         self._nodes, self._nesting, self._tokens = nodes, nesting, 0
         self._constant_tokens = 0
 
+    how_to_draw = "An index is a fixed number."
+
     def __contains__(self, name: str) -> bool:
         return name in self.parameters
 
@@ -96,8 +98,8 @@ class Arrays:
     def count_constant(self, tokens: list[Token]) -> None:
         """It becomes one number, but working it out takes as long as reading any other expression."""
         self._constant_tokens += len(tokens) - 2
-        if self._constant_tokens > self._nodes:
-            raise _too_many(self._nodes, "operations in the numbers of a job", 0)
+        if self._constant_tokens > self._nodes // 2:
+            raise _too_many(self._nodes // 2, "operations in the numbers of a job", 0)
 
     def _spend(self, tokens: int) -> None:
         self._tokens += tokens

@@ -162,3 +162,8 @@ OPERATIONS = {
     "gamma": Operation(1, None, None, work=20.0),
     "poisson": Operation(1, None, None, work=20.0),
 }
+
+SLOW_FUNCTIONS = frozenset(
+    {"pow", "tan", "log10", *(name for name, each in OPERATIONS.items() if each.is_borrowed)}
+)
+"""Those that a library does, for one walker at a time."""

@@ -10,17 +10,23 @@ from enum import IntEnum
 from functools import reduce
 from typing import Protocol
 
+from rms_engine.expressions.advice import for_missing_operator, for_unknown_function
 from rms_engine.expressions.brackets import too_deep
 from rms_engine.expressions.calculus import absolute, floor
 from rms_engine.expressions.lookups import looked_up
 from rms_engine.expressions.operations import OPERATIONS
 from rms_engine.expressions.tokens import DECIMAL_COMMA, ExpressionError, Token
 from rms_engine.expressions.tree import Apply, Node, Number, apply
-from rms_engine.wording import did_you_mean, quoted
+from rms_engine.wording import quoted
 
 
 class Names(Protocol):
     """What the names in an expression mean."""
+
+    @property
+    def how_to_draw(self) -> str:
+        """A sentence on where randomness comes from, for someone who has called for it in an expression."""
+        ...
 
     def __contains__(self, name: str) -> bool:
         """Whether the user has given this name a meaning."""
@@ -169,7 +175,7 @@ class _Parser:
                 self._open(token, "")
             return True
         if token.kind != "end" and token.text not in (",", ")"):
-            raise _missing_operator(token, previous)
+            raise self._missing_operator(token, previous)
         self._reduce(_Binding.OR)
         if token.text == ")":
             self._close(token)
@@ -181,6 +187,14 @@ class _Parser:
             raise ExpressionError("This bracket is never closed: add ')'.", self.waiting[-1].token.position)
         return token.text == ","
 
+    def _missing_operator(self, token: Token, previous: Token) -> ExpressionError:
+        is_unknown_name = (
+            token.kind == "name" and token.text not in self.names and token.text not in ("pi", "π", "t")
+        )
+        remedy = for_missing_operator(previous, token, is_unknown_name)
+        message = f"An operator is missing between {quoted(previous.text)} and {quoted(token.text)}. {remedy}"
+        return ExpressionError(message, token.position)
+
     def _function(self, token: Token) -> str:
         name = token.text
         if name.startswith(LOOKUP):
@@ -190,10 +204,8 @@ class _Parser:
         if name in self.names:
             message = f"{quoted(name)} is not a function. To multiply, write {name}*(…)."
         else:
-            message = (
-                f"There is no function {quoted(name)}.{did_you_mean(name, _FUNCTIONS)} The functions are "
-                f"{', '.join(_FUNCTIONS)}. A random draw is an entry of its own in model.noise."
-            )
+            remedy = for_unknown_function(name, _FUNCTIONS, self.names.how_to_draw)
+            message = f"There is no function {quoted(name)}. {remedy}"
         raise ExpressionError(message, token.position)
 
     def _open(self, token: Token, function: str) -> None:
@@ -278,16 +290,3 @@ def _missing_value(token: Token, previous: Token | None) -> ExpressionError:
     else:
         message = f"The expression ends too early: a value must follow {quoted(previous.text)}."
     return ExpressionError(message, token.position)
-
-
-def _missing_operator(token: Token, previous: Token) -> ExpressionError:
-    message = f"An operator is missing between {quoted(previous.text)} and {quoted(token.text)}."
-    if token.text in ("if", "else"):
-        remedy = "Write a choice as if(condition, a, b)."
-    elif previous.kind == token.kind == "number":
-        remedy = DECIMAL_COMMA
-    elif token.text.lower() in ("!", "not"):
-        remedy = "Join conditions with 'and' or 'or'; 'not equal' is !=."
-    else:
-        remedy = f"To multiply, write {quoted(f'{previous.text}*{token.text}')}."
-    return ExpressionError(f"{message} {remedy}", token.position)

@@ -23,7 +23,7 @@ from rms_engine.expressions.calculus import (
     total,
     where,
 )
-from rms_engine.expressions.tree import Node, Time, Variable, substitute
+from rms_engine.expressions.tree import Node, Time, Variable, is_operation, substitute, walk
 from rms_engine.models.dynamics import Dynamics, Requirement, Step, retuned, verbatim
 from rms_engine.models.failure_biasing import biased_rates
 from rms_engine.models.guide import Guide
@@ -35,7 +35,6 @@ from rms_engine.spec.job import JumpModel, Transition
 
 _LEAST_GAIN, _MOST_GAIN = -2.3, 100.0
 _REFRESH_SHARE = 0.3  # of the time left, over which steered rates stay as they are
-_GUARD = "Guard it with max(0, ...) or if()."
 
 
 class Jump(Dynamics):
@@ -180,8 +179,18 @@ def called(transition: Transition) -> str:
 
 def not_negative(transition: Transition) -> Requirement:
     start = f"The rate of {called(transition)} is {{value}} at {{state}}"
-    complaint = f"{start}, and a rate cannot be negative or undefined. {_GUARD}"
+    complaint = f"{start}, and a rate cannot be negative or undefined. {_remedy(transition.rate)}"
     return Requirement(transition.rate >= 0, transition.rate, "negative_rate", complaint)
+
+
+def _remedy(rate: Node) -> str:
+    """Cutting a net rate off at 0 would run, and be another model."""
+    if any(is_operation(node, "sub", "neg") for node in walk([rate])):
+        return (
+            "If it is a net rate, as A - 2*B is of a reversible reaction, write two transitions: one with the rate A,"
+            " and one with the rate 2*B and the opposite change. If it should only stop there, give it a `when`."
+        )
+    return "Correct it, or give the transition a `when` if it should not fire there."
 
 
 def finite_sum(speed: Node) -> Requirement:

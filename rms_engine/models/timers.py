@@ -134,8 +134,8 @@ class _Ageing(Clock):
 
     def _not_negative(self, delay: Node) -> Requirement:
         complaint = (
-            f"The delay of {called(self.transition)} is negative or undefined at {{state}}. Guard it with"
-            " max(0, ...), or use a law that cannot go below 0, such as lognormal."
+            f"The delay of {called(self.transition)} is negative or undefined at {{state}}. Use a law that"
+            " cannot go below 0, such as lognormal. Only if it should then fire at once, write max(0, ...)."
         )
         return Requirement(~self.runs | (delay >= 0), ZERO, "negative_delay", complaint)
 

@@ -20,6 +20,7 @@ from rms_engine.report.choices import resolved_method
 from rms_engine.report.diagnostics import diagnostics_of
 from rms_engine.report.explanation import Way, explained, ways_in
 from rms_engine.spec.limits import SMALLEST_PROBABILITY
+from rms_engine.spec.randomness import why_not_random
 from rms_engine.walkers.simulator import Simulator
 
 _FEWEST_ROOTS = 30  # effective ones, for an error to say anything of how far too low an estimate may be
@@ -106,6 +107,11 @@ def _misreadings(simulator: Simulator) -> list[Doubt]:
     return [Doubt(each.code, each.message) for each in simulator.job.misreadings]
 
 
+def _no_randomness(simulator: Simulator) -> list[Doubt]:
+    reason = why_not_random(simulator.job.model)
+    return [Doubt("no_randomness", reason)] if reason else []
+
+
 def from_production(simulator: Simulator, production: Production, steps: int) -> Findings:
     design, tally = production.design, production.tally
     if tally is None:
@@ -140,12 +146,13 @@ def from_production(simulator: Simulator, production: Production, steps: int) ->
         )
     else:
         too_small = [_TOO_SMALL] if tally.counts.hits or design.obstacle == "too_rare" else []
-        doubts = [
-            *design.doubts,
-            *too_small,
-            _never_reached(simulator, design, trials * (quantity == "probability")),
-        ]
-    doubts = [*_misreadings(simulator), *doubts]
+        bounds = quantity == "probability" and not why_not_random(simulator.job.model)
+        doubts = [*design.doubts, *too_small, _never_reached(simulator, design, trials * bounds)]
+    doubts = [
+        *_misreadings(simulator),
+        *([] if tally.counts.hits or estimate else _no_randomness(simulator)),
+        *doubts,
+    ]
     measured = diagnostics_of(simulator, production, summary, steps)
     diagnostics = {**design.diagnostics, **measured, "interval": vars(uncertainty)}
     method = resolved_method(simulator, design, tally)
@@ -185,6 +192,10 @@ def _independent_trials(design: Design, tally: Tally) -> float:
 
 
 def _never_reached(simulator: Simulator, design: Design, trials: float) -> Doubt:
+    if not simulator.is_random:
+        return Doubt(
+            "event_never_reached", "Its one path did not reach the event, as far as it was followed."
+        )
     if not trials:
         is_probability = simulator.functional.answer.quantity == "probability"
         bound = f"No bound{' below 1' * is_probability} can be defended from these paths."
@@ -196,10 +207,14 @@ def _never_reached(simulator: Simulator, design: Design, trials: float) -> Doubt
     else:
         bound = f"The upper bound is that for no success in {trials:,.0f} independent paths, and assumes nothing more."
     climbed = ""
-    if design.pilot and len(design.pilot.values) > 1:
+    if (
+        design.pilot
+        and len(design.pilot.values) > 1
+        and (decades := round(design.pilot.values[-1] / math.log(10)))
+    ):
         climbed = (
-            f" Splitting got as far as an importance of {design.pilot.knots[-1]:.6g}, with a probability near"
-            f" 1e{-design.pilot.values[-1] / math.log(10):.0f}."
+            f" Splitting got as far as an importance of {design.pilot.knots[-1]:.6g}, which is itself reached with a"
+            f" probability of about 1e-{decades}."
         )
     equality = ""
     if any(is_operation(node, "eq") for node in walk([simulator.functional.target])):

@@ -15,6 +15,7 @@ from rms_engine.expressions.constants import constant_values
 from rms_engine.expressions.parser import Joint, Names, parse
 from rms_engine.expressions.tokens import ExpressionError, Token, tokenize
 from rms_engine.expressions.tree import Node, Number
+from rms_engine.spec.key_advice import for_foreign_key, for_unknown_key
 from rms_engine.spec.limits import DEFAULT_LIMITS
 from rms_engine.wording import did_you_mean, listed, quoted
 
@@ -23,14 +24,6 @@ Word = TypeVar("Word", bound=str)
 
 _MOST_PROBLEMS = 20
 _CONTEXT = 25
-# What other tools call our keys. Spelling alone would take `dt` for `drift`.
-_USUAL_KEYS = {
-    **dict.fromkeys(("dt", "h", "time_step", "timestep"), "step"),
-    **dict.fromkeys(("initial", "initial_state", "variables", "x0"), "state"),
-    **dict.fromkeys(("reactions", "jumps"), "transitions"),
-    **dict.fromkeys(("sigma", "volatility"), "diffusion"),
-    **dict.fromkeys(("deadline", "horizon"), "within"),
-}
 _NO_ARRAYS = Arrays(sys.maxsize, DEFAULT_LIMITS.nesting)
 _ADDED_NESTING = 4  # times as deep, once sums are written out
 CONSTANTS = {"pi": math.pi, "π": math.pi}
@@ -63,6 +56,7 @@ class Parsed:
     text: str
     tokens: Sequence[Token]
     joints: Sequence[Joint]
+    node: Node
 
 
 @dataclass(frozen=True)
@@ -114,8 +108,7 @@ class Field:
         faults = Faults()
         for key in self.mapping():
             if key not in known:
-                usual = _USUAL_KEYS.get(key.lower()) if what == "key" else None
-                hint = did_you_mean(usual if usual and usual in known else key, known)
+                hint = for_unknown_key(key, known, self.path) if what == "key" else did_you_mean(key, known)
                 choices = listed(known) or "none"
                 with faults.gather():
                     self[key].refuse(f"Unknown {what} {quoted(key)}.{hint} Known here: {choices}.")
@@ -135,7 +128,7 @@ class Field:
                 owners = " or ".join(other for other, keys in own_keys.items() if key in keys)
                 self[key].refuse(
                     f"This belongs to the type {owners}, and {kind} takes {listed(known[1:])}. "
-                    "Remove it, or set it to null."
+                    + for_foreign_key(key, kind, owners)
                 )
         return kind
 
@@ -178,7 +171,7 @@ class Field:
         typed, written = tokens
         with self.locating_errors():
             node, joints = parse(written, names, nesting * (1 if written is typed else _ADDED_NESTING), outer)
-        self.parsed[self.path] = Parsed(self.value, typed, joints)
+        self.parsed[self.path] = Parsed(self.value, typed, joints, node)
         return node
 
     def items(self, read: Callable[["Field"], T], what: str, most: int) -> tuple[T, ...]:
@@ -281,6 +274,8 @@ class _Constants:
 
     def __contains__(self, name: str) -> bool:
         return name in (self._parameters or ())
+
+    how_to_draw = "This must be a fixed number."
 
     def resolve(self, token: Token) -> Node:
         for values in (self._parameters or {}, CONSTANTS):

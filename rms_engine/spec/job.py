@@ -195,7 +195,10 @@ class Misreading:
 
 @dataclass(frozen=True)
 class Job:
-    """`document` is the job as submitted, in plain JSON values and with its seed. It parses to this job."""
+    """`document` is the job as submitted, in plain JSON values and with its seed. It parses to this job.
+
+    `misreadings` put the answer in doubt, and `remarks` only go with it.
+    """
 
     document: dict[str, Any]
     model: Model
@@ -207,3 +210,4 @@ class Job:
     name: str | None = None
     labels: dict[str, str] = field(default_factory=dict)
     misreadings: tuple[Misreading, ...] = ()
+    remarks: tuple[Misreading, ...] = ()

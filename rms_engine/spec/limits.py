@@ -9,6 +9,7 @@ class Limits:
     """`nodes` counts the numbers, declared names and operations of the whole job, and bounds compile time.
 
     `noises` counts noise entries, or an SDE's Wiener processes. A static model's inputs are its variables.
+    `slow_operations` are those that the C library does, one walker at a time, and that take longest to compile.
     """
 
     variables: int = 1_000
@@ -18,6 +19,7 @@ class Limits:
     substeps: int = 1_000_000
     noises: int = 2_000
     nodes: int = 150_000
+    slow_operations: int = 10_000
 
 
 SMALLEST_PROBABILITY = 1e-300

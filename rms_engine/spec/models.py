@@ -10,6 +10,7 @@ from rms_engine.spec.formats import KEYS as KEYS_OF_FORMATS
 from rms_engine.spec.job import ChainModel, JumpModel, Model, PluginModel, SdeModel, StaticModel
 from rms_engine.spec.laws import read_laws
 from rms_engine.spec.names import LONGEST_NAME, by_variable, noise_entries, read_names, read_parameters
+from rms_engine.spec.randomness import HOW_TO_DRAW
 from rms_engine.spec.scope import Scope, in_order_of_need
 from rms_engine.spec.transitions import read_transitions
 from rms_engine.wording import did_you_mean, listed, quoted
@@ -28,6 +29,7 @@ def read_model(section: Field, scope: Scope, plugin: object = None) -> Model:
     if not section.given:
         section.expect('a model, such as {"type": "sde", "state": {"x": 0}, …}')
     kind = section.read_type(_COMMON_KEYS, _OWN_KEYS | KEYS_OF_FORMATS)
+    scope.how_to_draw = HOW_TO_DRAW[kind]
     if kind == "plugin":
         return _read_plugin(section, scope, plugin)
     if kind == "static":

@@ -1,5 +1,6 @@
 """Checks a whole job, and builds the engine's view of it."""
 
+import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,7 +19,7 @@ from rms_engine.spec.plain import plain_document
 from rms_engine.spec.queries import read_query, read_query_kind, why_no_time
 from rms_engine.spec.rounding import settle_ties
 from rms_engine.spec.scope import Scope
-from rms_engine.spec.suspects import suspect_expressions
+from rms_engine.spec.suspects import bare_events, suspect_expressions
 from rms_engine.spec.ties import refuse_ties
 
 SEEDS = 2**53  # every JSON reader keeps whole numbers below this exactly
@@ -26,6 +27,13 @@ SEEDS = 2**53  # every JSON reader keeps whole numbers below this exactly
 _KEYS = ("model", "query", "method", "stop", "confidence", "seed", "name", "labels")
 _TRANSLATED = ("model", "query", "method")
 _MOST_MISREADINGS = 5  # of each code
+_SECONDS_IN = {
+    "ms": 1e-3,
+    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("m", "min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+    **dict.fromkeys(("d", "day"), 86_400.0),
+}
 _MOST_LABELS = 50
 _LONGEST_LABEL_KEY = 100
 
@@ -43,7 +51,9 @@ def parse_job(document: Mapping[str, Any], plugin: object = None, *, limits: Lim
         job = _job_of(own, None, limits)
     except JobError as error:
         raise in_the_documents_terms(error, plain) from None
-    return replace(job, document=job.document | {key: plain[key] for key in _TRANSLATED if key in plain})
+    return replace(
+        job, document=job.document | {key: plain[key] for key in _TRANSLATED if key in plain}, remarks=()
+    )
 
 
 def _job_of(plain: dict[str, Any], plugin: object, limits: Limits) -> Job:
@@ -78,9 +88,10 @@ def _job_of(plain: dict[str, Any], plugin: object, limits: Limits) -> Job:
     if labels:
         plain["labels"].update(labels)
     suspects = suspect_expressions(root.parsed, model)
+    remarks = tuple(bare_events(root["query"]["event"], query))
     model, query, unsettled = settle_ties(model, query)
     misreadings = (*suspects[:_MOST_MISREADINGS], *unsettled[:_MOST_MISREADINGS])
-    return Job(plain, model, query, method, stop, seed, confidence, name, labels, misreadings)
+    return Job(plain, model, query, method, stop, seed, confidence, name, labels, misreadings, remarks)
 
 
 def asks_a_probability(document: Mapping[str, Any]) -> bool:
@@ -111,6 +122,7 @@ def _read_stop(section: Field) -> Stop:
     error, steps, seconds = section["relative_error"], section["max_steps"], section["max_seconds"]
     if error.given and not 1e-15 <= error.number() <= 1:
         error.expect("a share from 1e-15 to 1, such as 0.05 for 5%")
+    _refuse_unit(seconds)
     if seconds.given and seconds.positive() > 1e9:
         seconds.expect("at most 1e9 seconds")
     absolute = section["absolute_error"]
@@ -121,6 +133,14 @@ def _read_stop(section: Field) -> Stop:
         max_steps=steps.count(1, 10**18) if steps.given else None,
         max_seconds=seconds.number() if seconds.given else Stop.max_seconds,
     )
+
+
+def _refuse_unit(seconds: Field) -> None:
+    written = re.fullmatch(r"\s*([0-9]{1,9}(?:\.[0-9]+)?)\s*([a-z]+?)s?\s*", str(seconds.value).lower())
+    if written and (unit := _SECONDS_IN.get("ms" if written[0].strip().endswith("ms") else written[2])):
+        seconds.refuse(
+            f"This is a number of seconds. Drop the unit, and write {float(written[1]) * unit:.12g}."
+        )
 
 
 def _read_labels(section: Field) -> dict[str, str]:

@@ -66,6 +66,11 @@ class _Copier:
         return copied
 
 
+def whole_number(digits: str) -> int | float:
+    """Python refuses to read very long integers; as a float, one is refused with its field."""
+    return int(digits) if len(digits) < 300 else float(digits)
+
+
 def _is_finite(number: Any) -> bool:
     return bool(abs(number) <= sys.float_info.max)  # math.isfinite overflows on a huge integer
 

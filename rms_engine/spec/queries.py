@@ -170,7 +170,8 @@ def read_condition(entry: Field, model: Model, scope: Scope, deadline: str = "wi
     if is_condition(expression.node):
         return expression.node
     if isinstance(model, SdeModel) and not any(map(is_condition, walk([expression.node]))):
-        entry.refuse(f"This is a quantity, and a condition is needed. Compare it, as in {example}.")
+        mean = " For its mean, give it as query.value." * (entry.path == "query.event")
+        entry.refuse(f"This is a quantity, and a condition is needed. Compare it, as in {example}.{mean}")
     return apply("ne", expression.node, 0.0)
 
 

@@ -4,9 +4,11 @@ import graphlib
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal
 
 from rms_engine.expressions.arrays import Arrays
+from rms_engine.expressions.operations import SLOW_FUNCTIONS
 from rms_engine.expressions.tokens import ExpressionError, Token, is_name
 from rms_engine.expressions.tree import Node, Number, Time
 from rms_engine.spec.fields import CONSTANTS, Field, natural_order, read_each
@@ -40,10 +42,11 @@ class Scope:
         self.used = arrays.used
         self.meanings = {name: Expression(Number(value)) for name, value in CONSTANTS.items()}
         self.meanings["t"] = Expression(Time(), frozenset({"time"}))
+        self.how_to_draw = ""
         self._no_time = no_time
         self._declared_in: dict[str, str] = {}
         self._by_look: dict[str, str] = {}
-        self._nodes = 0
+        self._nodes = self._slow_operations = 0
 
     def __contains__(self, name: str) -> bool:
         return self.spelling(name) in self._declared_in
@@ -86,6 +89,7 @@ class Scope:
         names = _Reading(self, refusals)
         tokens = self._tokens(entry)
         self._count(max(1, sum(map(_makes_node, tokens[1]))))
+        self._count_slow(tokens[1])
         node = entry.tree(tokens, names, self.limits.nesting, outer)
         return Expression(node, frozenset(names.sources))
 
@@ -140,6 +144,17 @@ class Scope:
                 "has more. Write a repeated part once, in model.definitions."
             )
 
+    def _count_slow(self, tokens: list[Token]) -> None:
+        for token, following in pairwise(tokens):
+            is_slow_power = token.text == "^" and not following.text.isdigit()
+            self._slow_operations += is_slow_power or (following.text == "(" and token.text in SLOW_FUNCTIONS)
+        if self._slow_operations > self.limits.slow_operations:
+            Field("model", None).refuse(
+                f"The limit is {self.limits.slow_operations:,} slow operations in a job: powers whose exponent is not "
+                "written as a whole number, and functions such as tan and erf. Write a repeated one once, in "
+                "model.definitions."
+            )
+
 
 def in_order_of_need(
     needs: Mapping[str, Iterable[str]], entries: Mapping[str, Field], what: str, remedy: str
@@ -165,6 +180,10 @@ class _Reading:
     scope: Scope
     refusals: dict[Source, str | None]
     sources: set[Source] = field(default_factory=set)
+
+    @property
+    def how_to_draw(self) -> str:
+        return self.scope.how_to_draw
 
     def __contains__(self, name: str) -> bool:
         return name in self.scope

@@ -8,8 +8,8 @@ from rms_engine.expressions.outline import is_condition
 from rms_engine.expressions.parser import COMPARISONS, Joint, Operand
 from rms_engine.expressions.tokens import Token
 from rms_engine.expressions.tree import Node, Variable, is_operation
-from rms_engine.spec.fields import Parsed
-from rms_engine.spec.job import Misreading, Model, SdeModel
+from rms_engine.spec.fields import Field, Parsed
+from rms_engine.spec.job import Misreading, Model, Query, SdeModel
 from rms_engine.spec.lattice import has_noise
 from rms_engine.wording import quoted
 
@@ -30,6 +30,18 @@ def suspect_expressions(parsed: Mapping[str, Parsed], model: Model) -> list[Misr
             found.append(Misreading("suspect_expression", f"{path}: In {quoted(excerpt.strip())}, {reading}"))
             break
     return found
+
+
+def bare_events(entry: Field, query: Query) -> Iterator[Misreading]:
+    """An event that is a quantity is right for a switch, but its probability is easily taken for its mean."""
+    parsed = entry.parsed.get(entry.path)
+    if parsed and query.is_probability and not is_condition(parsed.node):
+        text = parsed.text.strip()
+        yield Misreading(
+            "bare_event",
+            f"query.event has no comparison, so it was read as {quoted(f'{text} != 0')}, and the answer is a"
+            f" probability. For the mean of {quoted(text)}, give it as query.value in place of the event.",
+        )
 
 
 def _mistyped_numbers(tokens: Sequence[Token]) -> Iterator[Suspicion]:

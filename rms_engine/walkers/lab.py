@@ -32,6 +32,9 @@ class Lab:
         # Only the clock knows what a plugin costs. A task resumes exactly, so when it pauses changes no number.
         self._is_timed = isinstance(simulator.job.model, PluginModel)
 
+    def pause(self) -> None:
+        self._pause_work = 0.0
+
     @property
     def must_pause(self) -> bool:
         overdue = self._is_timed and time.monotonic() - self._began > _PLUGIN_PAUSE_SECONDS

@@ -23,6 +23,7 @@ from rms_engine.native.kernel import Kernel, population
 from rms_engine.native.program import Assign, Row, Tunable
 from rms_engine.spec.clocks import needs_a_clock
 from rms_engine.spec.job import Job, Query
+from rms_engine.spec.randomness import why_not_random
 from rms_engine.walkers.advance import Advance, Assembly
 from rms_engine.walkers.questions import Focus, functional_of
 from rms_engine.walkers.scoring import TailCurve
@@ -92,6 +93,10 @@ class Simulator:
             return np.zeros(0)
         span = self.deadline / _TIMES if self.dynamics.jumps else math.ceil(self.deadline / _TIMES)
         return np.minimum(span * np.arange(math.ceil(self.deadline / span - 1e-9) + 1.0), self.deadline)
+
+    @cached_property
+    def is_random(self) -> bool:
+        return why_not_random(self.job.model) is None
 
     @cached_property
     def is_homogeneous(self) -> bool:

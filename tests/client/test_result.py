@@ -3,7 +3,6 @@
 import inspect
 
 import pytest
-
 import rms_client.result
 import rms_engine.result
 

@@ -1,6 +1,6 @@
 """All that programs outside the project may rely on, one promise to a line.
 
-`python -m tests.packaging.surface` writes it to surface.txt. Once released, a line there never changes.
+`python -m tests.packaging.surface` adds what is new to surface.txt. Once released, a line there never changes.
 """
 
 import dataclasses
@@ -15,6 +15,7 @@ import rms_engine
 from rms_api.app import create_app
 from rms_api.job_schema import COMPONENTS
 from rms_cli.main import app
+from rms_results.shown import Shown
 from rms_worker.settings import Settings
 
 PINNED = Path(__file__).with_name("surface.txt")
@@ -33,6 +34,12 @@ def surface():
     }
 
 
+def is_kept(promise, found):
+    """A function may gain keyword arguments that have defaults."""
+    gained = re.compile(re.escape(promise[:-1]) + r"(, \w+=[^,]+)+\)")
+    return promise in found or ("*, " in promise and any(map(gained.fullmatch, found)))
+
+
 def python_names():
     for package in (rms_client, rms_engine):
         for name in package.__all__:
@@ -40,10 +47,13 @@ def python_names():
             if inspect.isfunction(value) or value in CONSTRUCTED_BY_USERS:
                 yield path + _signature(value)
             if inspect.isclass(value):
-                yield from (
-                    f"{path} derives from {base.__name__}" for base in value.__bases__ if base is not object
-                )
-                yield from (f"{path}.{member}" for member in _members(value))
+                shown = [each for each in value.__bases__ if each is Shown]  # internal, unlike what it gives
+                bases = {*value.__bases__, *(base for each in shown for base in each.__bases__)} - {
+                    object,
+                    Shown,
+                }
+                yield from (f"{path} derives from {base.__name__}" for base in bases)
+                yield from (f"{path}.{member}" for each in (value, *shown) for member in _members(each))
 
 
 def commands(command, path):
@@ -95,7 +105,7 @@ def _members(cls):
             yield name + (_signature(member) if inspect.isfunction(member) else "")
     if dataclasses.is_dataclass(cls):
         yield from (field.name for field in dataclasses.fields(cls))
-    yield from re.findall(r"self\.([a-z]\w*) = ", inspect.getsource(cls))
+    yield from re.findall(r"self\.([a-z]\w*)(?:: [^=\n]+)? = ", inspect.getsource(cls))
 
 
 def _signature(function):
@@ -105,4 +115,5 @@ def _signature(function):
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(surface())))
+    lines = {*PINNED.read_text().splitlines(), *surface()}
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(lines)))

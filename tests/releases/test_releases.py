@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import pytest
 
-from rms_engine.result import summary
+from rms_results.summary import summary
 from rms_store.workers import expire_leases
 from rms_worker.sweeper import Sweeper
 from tests.api.parts import api_in_process, schema_faults

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from rms_client import Client
-from rms_engine.tables import TableName
+from rms_results.tables import TableName
 from tests.jobs import ENDLESS, FAILING, QUEUE, SDE
 
 

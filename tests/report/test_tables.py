@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rms_engine.tables import csv_file, csv_text, job_tables
+from rms_results.tables import csv_file, csv_text, job_tables
 
 
 def parsed(text):

@@ -1,7 +1,11 @@
+import difflib
+import random
+
 import pytest
 
 from rms_engine import JobError
 from rms_engine.spec import NO_LIMITS, Limits, parse_job
+from rms_engine.wording import did_you_mean
 from tests.jobs import CHAIN, QUEUE, SDE, changed
 
 
@@ -25,6 +29,12 @@ SIZED = {
     "noises": (2_000, lambda n: changed(CHAIN, {f"model.noise.z{k}": "normal()" for k in range(n - 1)})),
     "processes": (2_000, lambda n: changed(SDE, {"model.diffusion.x": {f"w{k}": 1 for k in range(n)}})),
     "nodes": (150_000, with_nodes),
+    "slow operations": (
+        10_000,
+        lambda n: changed(
+            SDE, {"model.definitions": {f"d{k}": "tan(x)" if k % 2 else "x^1.1" for k in range(n)}}
+        ),
+    ),
     "levels": (2_000, lambda n: changed(SDE, {"method.levels": list(range(n))})),
     "replicas": (1_000_000, lambda n: changed(SDE, {"method.replicas": n})),
     "name": (200, lambda n: SDE | {"name": "a" * n}),
@@ -54,6 +64,21 @@ def test_the_largest_dense_linear_model_is_legal():
     drift = dict.fromkeys(names, " ".join(f"- 0.1*{name}" for name in names))
     changes = {"model.state": dict.fromkeys(names, 0), "model.drift": drift, "model.diffusion": {"x0": 1}}
     assert len(parse_job(changed(SDE, changes | {"query.event": "x0 > 1"})).model.drift) == 200
+
+
+def test_working_out_numbers_counts_toward_a_limit():
+    ones = {f"p{k}": "+".join("1" * 9_999) for k in range(45)}
+    with pytest.raises(JobError, match=r"p3: The limit is 75,000 operations in the numbers"):
+        parse_job(changed(SDE, {"model.parameters": ones}))
+
+
+def test_a_suggestion_among_many_long_names_compares_only_a_few_closely(monkeypatch):
+    compared, ratio = [], difflib.SequenceMatcher.ratio
+    monkeypatch.setattr(difflib.SequenceMatcher, "ratio", lambda self: compared.append(1) or ratio(self))
+    rng = random.Random(1)
+    names = ["".join(rng.choices("ab", k=99)) for _ in range(2000)]
+    assert names[7][:40] in did_you_mean(names[7][:-1] + "c", names)
+    assert 0 < len(compared) < 50
 
 
 def test_a_flood_of_faults_gives_a_short_reply():

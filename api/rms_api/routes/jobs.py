@@ -29,11 +29,14 @@ def list_jobs(
     status: schemas.Status | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[str, Query(pattern=r"^[0-9]{0,18}$", description=_CURSOR)] = "",
+    id_prefix: Annotated[str, Query(pattern=r"^[0-9a-f]{0,16}$", description="The start of the `id`.")] = "",
 ) -> Json:
     """Your jobs, newest first. An admin gets everyone's."""
     labels = [text if "=" in text else text.replace(":", "=", 1) for text in label if text]
     owner, before = caller.sees_only, int(cursor) if cursor else None
-    page = listing.list_jobs(store, owner, limit=limit, status=status, with_labels=labels, before=before)
+    page = listing.list_jobs(
+        store, owner, limit=limit, status=status, with_labels=labels, before=before, id_prefix=id_prefix
+    )
     next_cursor = None if page.next_before is None else str(page.next_before)
     return Json({"items": [job_view(job) for job in page.jobs], "next_cursor": next_cursor})
 

@@ -1,4 +1,4 @@
-"""Routes that take a job: submit, validate and refine."""
+"""Routes that take a job: submit, validate, preview and refine."""
 
 import hashlib
 import json
@@ -12,6 +12,7 @@ from rms_api.access import Caller
 from rms_api.dependencies import Document, Patience, TheCaller, TheService, VisibleJob
 from rms_api.job_schema import request_body
 from rms_api.problems import Refusal, invalid, problem_responses
+from rms_api.result_schemas import Preview
 from rms_api.service import Service
 from rms_api.views import Json, job_view
 from rms_engine.errors import JobError, Problem
@@ -61,6 +62,18 @@ async def validate(document: Document, service: TheService) -> Json:
     """Check a job without running it."""
     job = await service.take_in(lambda: parse_job(document, limits=service.settings.limits))
     return Json({"valid": True, "job": job.document})
+
+
+@router.post(
+    "/preview",
+    response_model=Preview,
+    responses=problem_responses(413, 429),
+    openapi_extra=request_body("JobDocument"),
+)
+async def preview(document: Document, service: TheService) -> Json:
+    """A few ordinary paths, each variable's usual range, and how far the event lies from it. Nothing is stored."""
+    job = await service.take_in(lambda: parse_job(document, limits=service.settings.limits))
+    return Json(await service.previewer.preview(job))
 
 
 @router.post(

@@ -30,7 +30,7 @@ def read_job(data: bytes, path: Path | None = None) -> dict[str, Any]:
         return {"model": {"type": "sbml", "source": text}}
     if (path and path.suffix.lower() == ".jani") or _is_jani(text):
         return {"model": {"type": "jani", "source": text}}
-    document = read_document(data, syntax_of(path) if path else "json")
+    document = read_document(data, syntax_of(path) if path else None)
     return dict(with_source(document, path.parent if path else Path()))
 
 

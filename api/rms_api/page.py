@@ -7,8 +7,8 @@ from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
-from rms_api.web.files import STATIC
-from rms_api.web.policy import DOCS_POLICY, PAGE_POLICY
+from rms_web import STATIC
+from rms_web.policy import DOCS_POLICY, PAGE_POLICY
 
 
 def _headers(policy: str) -> dict[str, str]:

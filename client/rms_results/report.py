@@ -12,9 +12,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from rms_api.web.files import STATIC
-from rms_api.web.policy import report_policy
-from rms_engine.result import summary
+from rms_results.summary import summary
+from rms_web import STATIC
+from rms_web.policy import report_policy
 
 _LIBRARIES = ("vendor/d3/d3.min.js", "vendor/plot/plot.umd.min.js")
 _STYLES = ("css/base.css", "css/results.css")
@@ -74,8 +74,13 @@ def _command(subject: Mapping[str, Any]) -> str:
     """What gives the same numbers again, from the job saved as job.json."""
     match subject.get("study"):
         case "sweep":
-            values = ",".join(repr(row["value"]) for row in subject["rows"])
-            words = ["sweep", "job.json", f"--parameter={subject['parameter']}", f"--values={values}"]
+            points = [
+                {subject["parameter"]: row["value"], **row.get("others", {})} for row in subject["rows"]
+            ]
+            words = ["sweep", "job.json"]
+            for name in points[0] if points else ():
+                values = [repr(point[name]) for point in points]
+                words += [f"--parameter={name}", f"--values={','.join(dict.fromkeys(values))}"]
         case "coverage":
             truth, runs = subject["truth"], len(subject["runs"])
             words = ["coverage", "job.json", f"--truth={truth!r}", f"--runs={runs}"]

@@ -32,15 +32,37 @@ def job_tables(job: Mapping[str, Any]) -> dict[str, list[Row]]:
             for cycles in ("all", "highest")
             for value in origins.get(cycles, ())
         ],
-        # One row for each value: a variable's name, which may be `time` or `path`, cannot head a column.
-        "paths": [
-            {"path": number, "time": time, "variable": variable, "value": value}
-            for number, path in enumerate(diagnostics.get("paths") or (), 1)
-            for variable, values in path["states"].items()
-            for time, value in zip(path["time"], values, strict=True)
-        ],
+        "paths": path_rows(diagnostics.get("paths") or ()),
     }
     return {name: rows for name, rows in tables.items() if rows}
+
+
+def path_rows(paths: Sequence[Mapping[str, Any]]) -> list[Row]:
+    """One row for each value: a variable's name, which may be `time` or `path`, cannot head a column."""
+    return [
+        {"path": number, "time": time, "variable": variable, "value": value}
+        for number, path in enumerate(paths, 1)
+        for variable, values in path["states"].items()
+        for time, value in zip(path["time"], values, strict=True)
+    ]
+
+
+def study_rows(rows: Sequence[Row]) -> list[Row]:
+    """The rows of a sweep or a coverage study, made flat."""
+    return [
+        {
+            **{
+                key: value
+                for key, value in row.items()
+                if key not in ("interval", "warnings", "error", "others")
+            },
+            **_interval(row),
+            "warnings": " ".join(row.get("warnings", ())),
+            "error": row.get("error"),
+            **{f"value.{name}": value for name, value in row.get("others", {}).items()},
+        }
+        for row in rows
+    ]
 
 
 def _result_row(job: Mapping[str, Any]) -> Row:
