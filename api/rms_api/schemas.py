@@ -3,15 +3,12 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
+
+from rms_api.result_schemas import Notice, Result
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Object = dict[str, Any]
-
-
-class Notice(BaseModel):
-    code: str = Field(description="Stable, for programs.")
-    message: str = Field(description="What was seen, and what to change.")
 
 
 class Progress(BaseModel):
@@ -20,37 +17,6 @@ class Progress(BaseModel):
     estimate: float | None
     relative_error: float | None
     eta_seconds: float | None = Field(description="Running time left at its present share of the workers.")
-
-
-class Cost(BaseModel):
-    steps: int = Field(description="Every step of every walker in every stage.")
-    cpu_seconds: float
-    wall_seconds: float = Field(description="Running time: time in the queue is left out.")
-
-
-class Way(BaseModel):
-    way: str = Field(description="A part of the event, or what stands out on the paths that come this way.")
-    share: float = Field(description="Of the probability.")
-    standard_error: float | None = Field(description="Of the share.")
-
-
-class Result(BaseModel):
-    quantity: Literal["probability", "mean", "time", "frequency", "level"] = "probability"
-    estimate: float
-    relative_error: float | None = Field(description="Standard error over the size of the estimate.")
-    interval: list[float] = Field(
-        min_length=2, max_length=2, description="An end at ±1e308 means that there is none."
-    )
-    confidence: float
-    verdict: Literal["trusted", "doubtful", "bound_only"]
-    warnings: list[Notice]
-    explanation: str | None = Field(None, description="Which way in was found, and which sampler won.")
-    ways: list[Way] = Field([], description="Where there are several ways in: each, the largest first.")
-    stopped_by: Literal["relative_error", "max_steps", "max_seconds", "replicas", "cancelled"]
-    cost: Cost
-    method: Object = Field(description="Every automatic choice, resolved.")
-    seed: int
-    engine_version: str
 
 
 class Job(BaseModel):
@@ -75,22 +41,6 @@ class JobPage(BaseModel):
 class Validation(BaseModel):
     valid: Literal[True]
     job: Object = Field(description="The job as it would be stored. An absent seed is drawn anew each time.")
-
-
-class Diagnostics(BaseModel):
-    model_config = ConfigDict(extra="allow")
-
-    recurrence: Object | None = None
-    pilot: Object | None = None
-    levels: list[Object] | None = None
-    time_in_event: Object | None = None
-    replicas: Object | None = None
-    independence: Object | None = None
-    origins: Object | None = None
-    efficiency: Object | None = None
-    tail: list[Object] | None = None
-    by_time: list[Object] | None = None
-    paths: list[Object] | None = None
 
 
 class SweepRow(BaseModel):

@@ -27,10 +27,9 @@ def _digests(texts: Iterable[str]) -> str:
     return " ".join(f"'sha256-{digest}'" for digest in digests)
 
 
-PAGE_POLICY = (
-    f"{_OWN_SERVER}; style-src 'self' {_digests([_PLOT_STYLE])}; img-src 'self'; {_NO_HTML_FROM_STRINGS}"
-)
-DOCS_POLICY = f"{_OWN_SERVER}; style-src 'self'; img-src 'self' data:"
+_IMAGES = "img-src 'self' data:"  # a plot becomes a PNG by way of a `data:` address
+PAGE_POLICY = f"{_OWN_SERVER}; style-src 'self' {_digests([_PLOT_STYLE])}; {_IMAGES}; {_NO_HTML_FROM_STRINGS}"
+DOCS_POLICY = f"{_OWN_SERVER}; style-src 'self'; {_IMAGES}"
 
 
 def report_policy(scripts: Iterable[str], style: str) -> str:

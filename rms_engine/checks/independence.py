@@ -1,4 +1,7 @@
-"""(5.7): if the origins represent their law, the two stages are independent and their squared errors add up."""
+"""If the origins represent their law, the two stages are independent and their squared errors add up.
+
+This is check (5.7) of Bisewski, Crommelin and Mandjes.
+"""
 
 import math
 from dataclasses import dataclass
@@ -40,7 +43,7 @@ def check(run: Run) -> Doubt | None:
         return None
     return Doubt(
         "stages_dependent",
-        f"The replicas scatter by {found.observed:.3g}, where independent stages would give {found.predicted:.3g}"
-        " (check 5.7), so the origins may not represent their law. Raise method.origins and method.burn_in, or"
+        f"The replicas scatter by {found.observed:.3g}, where independent stages would give {found.predicted:.3g},"
+        " so the origins may not represent their law. Raise method.origins and method.burn_in, or"
         " choose another method.recurrence.",
     )

@@ -41,7 +41,7 @@ def sample_paths(lab: Lab, forest: Forest) -> list[dict[str, Any]]:
 
 
 def validate_origins(lab: Lab, forest: Forest, launched: int) -> dict[str, Any]:
-    """(4.5): do the cycles that climbed highest start where all cycles do? Kolmogorov–Smirnov, by variable."""
+    """Do the cycles that climbed highest start where all cycles do? The RMS paper's (4.5), by Kolmogorov–Smirnov."""
     simulator, roots = lab.simulator, forest.roots
     ranked = roots.origin[np.lexsort((roots.peak[:launched], roots.score[:launched]))]
     states = roots.origins[:, simulator.state_rows]

@@ -117,6 +117,14 @@ class Decisions:
         return apply("mod", *counts) * Derived(float(both.gap))
 
 
+def without_slack(node: Node) -> Node:
+    """A threshold as the user wrote it."""
+    if is_operation(node, "add", "sub") and is_operation(slack := node.arguments[1], "mul"):
+        is_slack = any(isinstance(each, Number) and each.value == _SHARE_OF_SIZE for each in slack.arguments)
+        return node.arguments[0] if is_slack else node
+    return node
+
+
 def _last_places(value: Node) -> Node:
     """Capped, so that an infinite value stays infinite when this is taken from it."""
     return apply("min", absolute(value), 1e300) * _SHARE_OF_SIZE

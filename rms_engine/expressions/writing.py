@@ -1,5 +1,6 @@
 """A tree as text, for messages. Definitions are written out, so a long one is cut short."""
 
+from rms_engine.expressions.decisions import without_slack
 from rms_engine.expressions.tree import Apply, Node, Noise, Number, Parameter, Variable, walk
 
 _LEVELS = (
@@ -23,7 +24,7 @@ def written(expression: Node, longest: int = 80) -> str:
     texts: dict[Node, Text] = {}
     for node in walk([expression]):
         level, text = applied(node, texts) if isinstance(node, Apply) else leaf(node)
-        texts[node] = level, text[: longest + 1]
+        texts[node] = texts.get(without_slack(node), (level, text[: longest + 1]))
     text = texts[expression][1]
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
 

@@ -13,8 +13,10 @@ from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Task, plain_walk
 from rms_engine.estimators.views import rounded
+from rms_engine.expressions.calculus import ZERO
 from rms_engine.expressions.outline import Comparison, comparisons, outline_of
-from rms_engine.expressions.tree import Node, is_operation
+from rms_engine.expressions.parser import COMPARISONS
+from rms_engine.expressions.tree import Node, Time, Variable, is_operation, walk
 from rms_engine.expressions.writing import written
 from rms_engine.native import rows
 from rms_engine.spec.job import StaticModel
@@ -158,36 +160,45 @@ def _conditions(simulator: Simulator, looks: Floats, weights: Floats) -> list[di
     """The event's comparisons, the nearest first."""
     event = simulator.job.query.event
     parts = list(comparisons(outline_of(event)))[: 8 * _MOST_CONDITIONS] if event else []
-    sides = [side for part in parts for side in (part.quantity, part.threshold)]
+    sides = [side for part in parts for side in (part.margin, *_as_written(part)[1:])]
     values = simulator.evaluate(sides, looks) if parts else np.zeros((0, 0))
-    found = [
-        _condition(part, values[:, 2 * at], values[:, 2 * at + 1], weights) for at, part in enumerate(parts)
-    ]
+    found = [_condition(part, values[:, 3 * at : 3 * at + 3], weights) for at, part in enumerate(parts)]
     return sorted(found, key=lambda each: math.inf if each["spreads"] is None else each["spreads"])[
         :_MOST_CONDITIONS
     ]
 
 
-def _condition(part: Comparison, quantity: Floats, threshold: Floats, weights: Floats) -> dict[str, Any]:
+def _as_written(part: Comparison) -> tuple[Node, Node, Node]:
+    """The condition, the side of it that varies, and the other."""
+    if part.source is None and is_operation(part.quantity, "neg"):  # a half of `abs(x) > u`
+        condition = part.quantity.arguments[0] < -part.threshold
+    else:
+        condition = part.source or part.quantity > part.threshold
+    inner = condition
+    while is_operation(inner, "not"):
+        inner = inner.arguments[0]
+    if not is_operation(inner, *COMPARISONS.values()):
+        return condition, inner, ZERO
+    left, right = inner.arguments
+    varies = any(isinstance(node, Variable | Time) for node in walk([left]))
+    return (condition, left, right) if varies else (condition, right, left)
+
+
+def _condition(part: Comparison, values: Floats, weights: Floats) -> dict[str, Any]:
     """A threshold that moves is taken over to the quantity's side."""
-    sign, margin = -1.0 if part.flipped else 1.0, quantity - threshold
-    is_fixed = np.ptp(threshold) == 0
-    left: Node = part.quantity if is_fixed else part.margin
+    (condition, left, right), (margin, quantity, threshold) = _as_written(part), values.T
+    if np.ptp(threshold) != 0:
+        left, quantity, threshold = left - right, quantity - threshold, np.zeros(1)
     mean = np.average(margin, weights=weights)
     spread = math.sqrt(np.average((margin - mean) ** 2, weights=weights))
-    shown = sign * (quantity if is_fixed else margin)
     return {
-        "condition": written(part.source or part.margin >= 0.0),
-        "quantity": written(_negative(left) if part.flipped else left),
-        "threshold": float(sign * threshold[0]) + 0.0 if is_fixed else 0.0,
-        **_range(shown, weights),
-        "nearest": float(f"{shown[np.argmax(margin)]:.6g}"),
+        "condition": written(condition),
+        "quantity": written(left),
+        "threshold": rounded(threshold[:1])[0],
+        **_range(quantity, weights),
+        "nearest": rounded(quantity[[np.argmax(margin)]])[0],
         "spreads": float(f"{-mean / spread:.3g}") if spread > 1e-9 * abs(mean) else None,
     }
-
-
-def _negative(node: Node) -> Node:
-    return node.arguments[0] if is_operation(node, "neg") else -node
 
 
 def _drawn(simulator: Simulator, path: Floats) -> dict[str, Any]:

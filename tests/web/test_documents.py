@@ -19,7 +19,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 def dropped(page, server, name, text):
     page.goto(f"{server.url}/#/new")
     page.locator("form.editor").evaluate(DROP, [name, text])
-    return page.get_by_label("The job, as JSON")
+    return page.get_by_label("The job, as JSON or YAML")
 
 
 def test_a_dropped_sbml_file_offers_its_species_and_outlasts_a_reload(page, server):

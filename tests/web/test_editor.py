@@ -23,7 +23,7 @@ ALL_PLOTS = ("convergence", "tail", "paths", "levels", "replicas", "independence
 def editor(page, server):
     page.goto(f"{server.url}/#/new")
     expect(page.locator("#problems")).to_have_text("Ready to run.")
-    return page.get_by_label("The job, as JSON")
+    return page.get_by_label("The job, as JSON or YAML")
 
 
 def test_from_an_example_to_a_drawn_result_by_keyboard(page, server, editor):

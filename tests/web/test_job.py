@@ -59,7 +59,7 @@ def test_refine_edit_a_copy_and_delete(page, server, show, watch):
     assert numbers_in(page.locator(".error-bar").inner_text())[0] <= 1.5
 
     page.get_by_role("link", name="Edit a copy").click()
-    copy = json.loads(page.get_by_label("The job, as JSON").input_value())
+    copy = json.loads(page.get_by_label("The job, as JSON or YAML").input_value())
     assert (copy["model"], copy["stop"]["relative_error"]) == (QUEUE["model"], 0.015)
 
     watch.expect_failed_requests("404")

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 
 from rms_api import schemas
 from rms_api.dependencies import Patience, Store, TheCaller, TheService, VisibleJob
+from rms_api.diagnostic_schemas import Diagnostics
 from rms_api.problems import Refusal, problem_responses
 from rms_api.views import Json, job_view
 from rms_store import jobs, listing
@@ -47,7 +48,7 @@ async def get_job(job: VisibleJob, service: TheService, patience: Patience) -> J
     return Json(job_view(await service.watcher.until_ended(job, patience)))
 
 
-@router.get("/{job_id}/diagnostics", response_model=schemas.Diagnostics, responses=problem_responses(404))
+@router.get("/{job_id}/diagnostics", response_model=Diagnostics, responses=problem_responses(404))
 def get_diagnostics(job: VisibleJob, store: Store) -> Json:
     """What each stage has found so far. A key is absent until its stage has ended."""
     return Json(jobs.read_diagnostics(store, job.number))

@@ -136,7 +136,7 @@ def _blend(needed: Indices, means: Floats, covariances: Floats) -> Floats:
     correlations = covariances[np.ix_(needed, needed)] / np.outer(spreads, spreads)
     root = np.linalg.cholesky(correlations + 1e-6 * np.eye(len(needed)))
     target = np.linalg.solve(root, -means[needed] / spreads)
-    weights[needed] = (_nonnegative_fit(root.T, target.astype(float)) + 1e-9) / spreads
+    weights[needed] = (_nonnegative_fit(np.asarray(root.T), target.astype(float)) + 1e-9) / spreads
     return weights
 
 

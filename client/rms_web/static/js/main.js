@@ -1,4 +1,4 @@
-// Chooses the view by the address: #/ lists jobs, #/new edits one, #/jobs/ID shows one.
+// Chooses the view by the address: #/ lists jobs, #/new edits one, #/jobs/ID shows one, #/sweeps/ID several.
 // A view is `async ({main, signal, query, id})`. It draws into `main`, and stops when `signal` aborts.
 
 import { persist, request, server } from "./api.js";
@@ -8,6 +8,7 @@ import { editorView } from "./views/editor.js";
 import { jobView } from "./views/job.js";
 import { listView } from "./views/list.js";
 import { signInView } from "./views/sign-in.js";
+import { sweepView } from "./views/sweep.js";
 
 const main = document.querySelector("main");
 const signOut = document.getElementById("sign-out");
@@ -25,8 +26,8 @@ async function show(view, details) {
     if (signal.aborted) return;
     if (error.status === 404)
       return deadEnd(
-        "No such job",
-        "The address is wrong, the job was deleted, or it belongs to another key.",
+        error.code === "no_such_sweep" ? "No such sweep" : "No such job",
+        "The address is wrong, it was deleted, or it belongs to another key.",
       );
     deadEnd("Something went wrong", error.message);
     if (!error.status) throw error;
@@ -40,8 +41,8 @@ function deadEnd(title, explanation) {
 
 function route() {
   const [, path, search] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/);
-  const id = path.match(/^jobs\/(\w+)$/)?.[1];
-  const view = id ? jobView : path === "new" ? editorView : path === "" ? listView : null;
+  const [, kind, id] = path.match(/^(jobs|sweeps)\/([\w-]+)$/) ?? [];
+  const view = id ? { jobs: jobView, sweeps: sweepView }[kind] : path === "new" ? editorView : path === "" ? listView : null;
   for (const link of document.querySelectorAll("[data-view]")) {
     link.ariaCurrent = link.dataset.view === (path === "new" ? "new" : "jobs") ? "page" : null;
   }

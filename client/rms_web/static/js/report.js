@@ -3,17 +3,16 @@
 import { button, card, element, fill, saveFile } from "./dom.js";
 import { jobText } from "./job-text.js";
 import { writtenJob } from "./results/written.js";
-import { jobFigures } from "./plots/job.js";
 import { outcome } from "./results/answer.js";
-import { details } from "./results/details.js";
+import { diagnosticFindings } from "./results/diagnostics.js";
 import { jobBadge, heading } from "./results/heading.js";
-import { coverageFindings, sweepFindings } from "./results/studies.js";
+import { coverageFindings, sweepFindings, sweptNames } from "./results/studies.js";
 
 const { command, ...subject } = JSON.parse(document.getElementById("subject").textContent);
 
 function jobFindings(job) {
   const diagnostics = job.diagnostics ?? {};
-  return [outcome(job), jobFigures(job, diagnostics), details(job, diagnostics)];
+  return [outcome(job), diagnosticFindings(job, diagnostics)];
 }
 
 function reproduction({ job, result, refines }) {
@@ -46,7 +45,7 @@ function reproduction({ job, result, refines }) {
 
 const [state, findings] = {
   job: () => [jobBadge(subject), jobFindings(subject)],
-  sweep: () => [element("span", `A sweep of ${subject.parameter}`), sweepFindings(subject)],
+  sweep: () => [element("span", `A sweep of ${sweptNames(subject).join(" and ")}`), sweepFindings(subject)],
   coverage: () => [element("span", "A coverage study"), coverageFindings(subject)],
 }[subject.study ?? "job"]();
 fill(

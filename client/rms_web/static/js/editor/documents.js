@@ -4,7 +4,9 @@ import { element, field, fill } from "../dom.js";
 import { jobText } from "../job-text.js";
 import { saveDocument, savedDocument } from "../session.js";
 
-const FILE_ENTRY = /"file"\s*:\s*("(?:[^"\\]|\\.)*")/;
+// In JSON or in YAML, where the name may be in single quotes or bare.
+const FILE_ENTRY = /(?:"file"|(?<=^[ \t]*|[{,]\s*)file)\s*:\s*(?:("(?:[^"\\]|\\.)*")|'([^']*)'|([^\s,}#][^\n,}#]*))/m;
+const nameIn = ([, quoted, single, bare]) => (quoted ? parsed(quoted) : (single ?? bare?.trim()));
 const SPECIES_ID = /<(?:\w+:)?species\s(?:[^<>]*?\s)?id\s*=\s*["'](\w+)/g;
 
 const opened = new Map();
@@ -37,9 +39,9 @@ export function textToEdit(whole, stem) {
 
 /** The rest of the text stays as it was typed, so that the server's errors keep their lines. */
 export const withSource = (text) =>
-  text.replace(FILE_ENTRY, (entry, name) => {
-    const source = documentCalled(parsed(name));
-    return source == null ? entry : `"source": ${JSON.stringify(source)}`;
+  text.replace(FILE_ENTRY, (...found) => {
+    const source = documentCalled(nameIn(found));
+    return source == null ? found[0] : `"source": ${JSON.stringify(source)} `;
   });
 
 /** What can be asked of a document, as `[label, query]`. No XML parser sees it before the server has. */
@@ -56,10 +58,10 @@ export function jobOfFile(name, text, current) {
   const contents = isSbml ? null : parsed(text);
   if (!isSbml && !/\.jani$/i.test(name) && contents?.["jani-version"] == null)
     return contents?.model?.source == null ? text : textToEdit(contents, name.replace(/\.\w+$/, ""));
-  const named = parsed(current)?.model?.file;
+  const named = nameIn(current.match(FILE_ENTRY) ?? []);
   const isAwaited = typeof named === "string" && named.split(/[\\/]/).at(-1) === name;
   opened.set(isAwaited ? named : name, text);
-  if (isAwaited) return current;
+  if (isAwaited) return (saveDocument(named, text), current);
   const open = listed(contents?.constants).filter((each) => each.value == null);
   const parameters = open.length > 0 && { parameters: Object.fromEntries(open.map((each) => [each.name, null])) };
   const model = { type: isSbml ? "sbml" : "jani", file: name, ...parameters };

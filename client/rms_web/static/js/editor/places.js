@@ -7,9 +7,11 @@ const WORD = /^[\p{L}\p{N}_.]+|^./u;
 
 /** The errors, each with the `start`, `end` and `line` of its place if it has one. */
 export function locate(text, errors) {
-  const fields = errors.some((error) => error.field) ? fieldsOf(text) : new Map();
+  const isYaml = !/^\s*(```\w*\s*)?\{\s*["}]/.test(text);
+  const fields = !isYaml && errors.some((error) => error.field) ? fieldsOf(text) : new Map();
+  const placeOf = (error) => (isYaml ? placeInYaml(text, error) : placeOfField(text, fields, error));
   return errors.map((error) => {
-    const place = error.field ? placeOfField(text, fields, error) : placeOfSyntax(text, error.message);
+    const place = error.field ? placeOf(error) : placeOfSyntax(text, error.message);
     return { ...error, ...place, line: place && text.slice(0, place.start).split("\n").length };
   });
 }
@@ -55,6 +57,34 @@ function placeOfField(text, fields, { field, position }) {
   if (position == null || value[0][0] !== '"') return { start: (key ?? value).index, end };
   const before = (value[0].slice(1, -1).match(CHARACTER) ?? []).slice(0, position);
   return wordAt(text, value.index + 1 + before.join("").length);
+}
+
+/** Each key of the path is looked for after the one before. A missing one is shown at the last that was found. */
+function placeInYaml(text, { field, position }) {
+  let place = null;
+  for (const [, index, key] of field.matchAll(/\[(\d+)\]|([^.[]+)/g)) {
+    const from = place?.end ?? 0;
+    const rest = text.slice(from);
+    const found = key ? yamlKey(rest, key) : yamlItem(rest, Number(index));
+    if (!found) return place;
+    place = { start: from + found.index, end: from + found.index + found[0].length };
+  }
+  if (!place || position == null) return place;
+  const value = place.end + text.slice(place.end).match(/^["']?\s*:?\s*["']?/)[0].length;
+  return wordAt(text, value + [...text.slice(value)].slice(0, position).join("").length);
+}
+
+/** Of several, the least indented before the block ends, since an inner block may use the same key. */
+function yamlKey(text, key) {
+  const pattern = new RegExp(`(?<=^|[\\s{,"'])${key.replace(/[^\p{L}\p{N}_]/gu, ".")}(?=["']?\\s*:)`, "gu");
+  const indent = text.match(/^[^\n]*:[ \t]*\n( *)/)?.[1].length;
+  const all = [...text.matchAll(pattern)];
+  return all.find(({ index }) => index - text.lastIndexOf("\n", index) - 1 === indent) ?? all[0];
+}
+
+function yamlItem(text, index) {
+  const items = [...text.matchAll(/(?<=^( *))-(?=\s)/gm)];
+  return items.filter((item) => item[1] === items[0][1])[index];
 }
 
 function placeOfSyntax(text, message) {

@@ -27,6 +27,7 @@ export function replicas({ replicas: found, convergence }) {
   return figure({
     name: "replicas",
     title: "Replicas",
+    rows: () => estimates.map((estimate, index) => ({ replica: index + 1, estimate })),
     legend: [
       ["Replicas", MAIN],
       ["Estimate from all", CONTRAST],
@@ -61,9 +62,10 @@ export function independence({ independence: check, recurrence, time_in_event: v
   return figure({
     name: "independence",
     title: "Independence of the stages",
+    rows: () => bars.map(({ name, error }) => ({ name, relative_error: error })),
     aside: passBadge(check.passed),
     reading:
-      "The answer is the rate of cycles times their time in the event. If those are independent, their errors (grey) predict the observed one: check (5.7) of the RMS paper.",
+      "The answer is the rate of cycles times their time in the event. If those are independent, their errors (grey) predict the observed one.",
     options: () => ({
       marginLeft: 96,
       marginRight: 56,
@@ -98,13 +100,15 @@ export function origins({ origins: check }) {
   return figure({
     name: "origins",
     title: "Origins of the cycles",
+    rows: () =>
+      ["all", "highest"].flatMap((cycles) => check[cycles].map((value) => ({ cycles, variable: check.variable, value }))),
     aside: passBadge(check.passed),
     legend: [
       ["All cycles", MAIN],
       [`The ${count(check.highest.length)} that climbed highest`, CONTRAST],
     ],
     reading:
-      "A wide gap between the curves means that the event is reached from unusual starts, which costs time but does not bias the answer: check (4.5) of the RMS paper.",
+      "A wide gap between the curves means that the event is reached from unusual starts, which costs time but does not bias the answer.",
     options: () => ({
       x: axis.scale,
       y: shareAxis("Share of cycles that start at or below"),

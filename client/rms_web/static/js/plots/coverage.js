@@ -18,6 +18,7 @@ function coverageRuns({ runs, truth }) {
   return figure({
     name: "runs",
     title: "The intervals",
+    rows: () => sorted.map(({ seed, estimate, interval, covered }) => ({ seed, estimate, interval, covered })),
     legend: [
       ["Holds the truth", MAIN],
       ["Misses it", CONTRAST],
@@ -51,6 +52,7 @@ function coverageFunction({ coverage_function: points, runs }) {
   return figure({
     name: "coverage",
     title: "Coverage at every confidence",
+    rows: () => points,
     reading:
       "Honest intervals follow the diagonal, mostly within the grey band of chance. Below it, they are too narrow or misplaced.",
     options: () => ({

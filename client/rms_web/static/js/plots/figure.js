@@ -1,6 +1,7 @@
 // The frame that all plots share: a title, a drawing as wide as its place, and a line on how to read it.
 
 import { element, fill } from "../dom.js";
+import { savingButtons } from "./saving.js";
 
 export const MAIN = "var(--series-1)";
 export const CONTRAST = "var(--series-2)";
@@ -15,10 +16,10 @@ const HEIGHT = 250;
 const CHARACTER_WIDTH = 7.5;
 
 /**
- * `options()` gives Plot's options. `legend` is `[text, colour]` pairs. `aside` stands beside the title;
- * when a control in it changes, the plot is drawn again.
+ * `options()` gives Plot's options, and `rows()` the data to save. `legend` is `[text, colour]` pairs. `aside` stands
+ * beside the title; when a control in it changes, the plot is drawn again.
  */
-export function figure({ name, title, reading, options, legend = [], aside }) {
+export function figure({ name, title, reading, options, rows, legend = [], aside }) {
   const canvas = element("div.canvas", { role: "img", "aria-label": `Plot: ${title}` });
   let width = 0;
 
@@ -41,7 +42,8 @@ export function figure({ name, title, reading, options, legend = [], aside }) {
   });
   const top = element("header", { onchange: draw }, element("h2", title), aside);
   const caption = element("figcaption", keys.length > 0 && element("div.legend", keys), reading);
-  return element("figure.card", { "data-plot": name }, top, canvas, caption);
+  const saving = savingButtons({ name, title, canvas, legend: keys, rows });
+  return element("figure.card", { "data-plot": name }, top, canvas, caption, saving);
 }
 
 function laidOut({ x, y, marginLeft, marginRight = 16, ...rest }, width) {

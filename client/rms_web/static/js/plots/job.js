@@ -15,7 +15,7 @@ import { kindOf } from "../results/question.js";
 import { amountAxis, countingAxis, linearAxis } from "./axes.js";
 import { independence, origins, replicas } from "./checks.js";
 import { DOT, GUIDE, LINE, MAIN, figure, figures, intervalOn, tip } from "./figure.js";
-import { paths } from "./paths.js";
+import { pathsToEvent } from "./paths.js";
 
 const BAND = { fill: MAIN, fillOpacity: 0.16 };
 const MOST_DOTS = 60;
@@ -26,7 +26,7 @@ export function jobFigures(job, diagnostics) {
     convergence(diagnostics.convergence ?? [], confidence, diagnostics.interval?.quantity),
     tail(diagnostics.tail ?? [], job.job.query),
     byTime(diagnostics.by_time ?? []),
-    paths(diagnostics.paths ?? [], job.job.model),
+    pathsToEvent(diagnostics.paths ?? [], job.job.model),
     levels(diagnostics.levels ?? []),
     replicas(diagnostics),
     independence(diagnostics),
@@ -53,6 +53,7 @@ function convergence(points, confidence, quantity) {
   return figure({
     name: "convergence",
     title: "Convergence",
+    rows: () => points,
     reading: `The estimate and its ${intervalName(confidence)} as work is added. The band should narrow around a steady line; a late jump means that a few paths carry the answer.`,
     options: () => ({
       x: steps.scale,
@@ -114,6 +115,7 @@ function chanceCurve(all, { across: [key, label, word], upward, hasDot, ...texts
   const y = (point) => share.at(point.estimate);
   return figure({
     ...texts,
+    rows: () => points,
     options: () => ({
       x: place.scale,
       y: share.scale,
@@ -145,6 +147,7 @@ function levels(lines) {
   return figure({
     name: "levels",
     title: "Probability per level",
+    rows: () => lines,
     reading:
       "The rare event is reached by a ladder of likelier steps, the last being the event itself. One far below the others is a bottleneck.",
     options: () => ({

@@ -14,6 +14,11 @@ function shortQuestion({ type, event, value, quantile }) {
 
 export const labelsOf = (job) => Object.entries(job.labels ?? {}).map(([key, value]) => `${key}=${value}`);
 
+export function sweepLink({ labels }) {
+  const isSwept = /^[\w-]{1,64}$/.test(labels?.sweep ?? "") && Object.keys(labels).some((key) => key.startsWith("sweep."));
+  return isSwept && element("a", { href: `#/sweeps/${labels.sweep}` }, "part of a sweep");
+}
+
 export const stateBadge = (state, text = words(state)) =>
   element("span.badge", { "data-state": state }, text);
 

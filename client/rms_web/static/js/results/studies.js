@@ -18,10 +18,16 @@ import { answerCard, warnings } from "./answer.js";
 import { stateBadge } from "./heading.js";
 import { question } from "./question.js";
 
-export function sweepFindings(study) {
-  const { job, rows, parameter } = study;
-  const title = [question(job.query), ", by ", element("code", parameter)];
-  const values = runsTable("The sweep", rows, parameter, (row) => plain(row.value, 12), job.confidence);
+export const sweptNames = ({ parameter, rows }) => [parameter, ...Object.keys(rows[0]?.others ?? {})];
+
+/** On the page each row `isLinked` to its job. */
+export function sweepFindings(study, { isLinked = false } = {}) {
+  const { job, rows } = study;
+  const names = sweptNames(study).join(", ");
+  const title = [question(job.query), ", by ", element("code", names)];
+  const pointOf = (row) => [row.value, ...Object.values(row.others ?? {})].map((value) => plain(value, 12)).join(", ");
+  const linked = (row) => element("a", { href: `#/jobs/${row.id}` }, pointOf(row));
+  const values = runsTable("The sweep", rows, names, isLinked ? linked : pointOf, job.confidence);
   return [warnings(study.warnings), sweepFigures(study), card(title, values)];
 }
 

@@ -1,12 +1,14 @@
-// A new job: start from an example, a file or another job, see its errors while typing, and submit it.
+// A new job: start from an example, a file or another job, see its errors and paths while typing, and submit it.
 
 import { Refused, jobPoster, pause, read } from "../api.js";
 import { button, element, field, fill } from "../dom.js";
 import { codeBox } from "../editor/code-box.js";
 import { jobOfFile, questionChooser, textToEdit, withSource } from "../editor/documents.js";
 import { fileOpener } from "../editor/file-opener.js";
+import { livePreview } from "../editor/live-preview.js";
 import { showProblems } from "../editor/problems.js";
 import { reference } from "../editor/reference.js";
+import { sweepForm } from "../editor/sweep-form.js";
 import { saveDraft, savedDraft } from "../session.js";
 
 const TYPING_MS = 250;
@@ -27,10 +29,12 @@ export async function editorView({ main, signal, query }) {
     element("option", { value: "", disabled: true }, "Choose…"),
     examples.items.map(({ name, job }) => element("option", { value: name }, job.name ?? name)),
   );
-  const box = codeBox("The job, as JSON", "problems", edited);
+  const box = codeBox("The job, as JSON or YAML", "problems", edited);
   const summary = element("div.problems", { id: "problems", role: "status" });
   const questions = questionChooser(box, (text) => ((box.text = text), edited()));
   const undo = element("span");
+  const preview = livePreview(signal);
+  const sweep = sweepForm(() => withSource(box.text), signal);
   const post = jobPoster("jobs");
   let checking = new AbortController();
 
@@ -43,12 +47,15 @@ export async function editorView({ main, signal, query }) {
     const stop = AbortSignal.any([signal, checking.signal]);
     try {
       await pause(TYPING_MS, stop);
-      await read("validate", { method: "POST", body: withSource(box.text), signal: stop });
+      const { job } = await read("validate", { method: "POST", body: withSource(box.text), signal: stop });
       showProblems([], box, summary);
+      sweep.offer(job);
+      preview.follow(job);
     } catch (error) {
       if (stop.aborted) return;
       if (!(error instanceof Refused)) throw error;
       showProblems(error.errors, box, summary);
+      preview.follow(null);
     }
   }
 
@@ -86,7 +93,7 @@ export async function editorView({ main, signal, query }) {
     main,
     element("div.heading", element("h1", "New job")),
     element("div.controls", field("Start from an example", chooser), opener, questions.node, undo),
-    element("div.workbench", form, reference(plugins.items)),
+    element("div.workbench", element("div.stack", form, preview.node, sweep.node), reference(plugins.items)),
   );
 
   box.text = savedDraft() ?? texts.get(FIRST_EXAMPLE);

@@ -2,14 +2,13 @@
 
 import { pause, read, untilVisible } from "../api.js";
 import { card, element, fill } from "../dom.js";
-import { jobFigures } from "../plots/job.js";
 import { outcome } from "../results/answer.js";
-import { details } from "../results/details.js";
-import { jobBadge, heading, jobName, stateBadge } from "../results/heading.js";
+import { diagnosticFindings } from "../results/diagnostics.js";
+import { jobBadge, heading, jobName, stateBadge, sweepLink } from "../results/heading.js";
 import { writtenJob } from "../results/written.js";
 import { followJob } from "../stream.js";
 import { actions } from "./actions.js";
-import { downloads } from "./downloads.js";
+import { jobDownloads } from "./downloads.js";
 import { progressCard } from "./progress.js";
 
 const DIAGNOSTICS_MS = 2000;
@@ -25,7 +24,7 @@ export async function jobView({ main, signal, id }) {
   const files = element("div");
   const written = card("The job", writtenJob(job.job));
   const earlier = job.refines && element("a", { href: `#/jobs/${job.refines}` }, "refines an earlier job");
-  const top = element("div.heading", heading(job, state, earlier), controls);
+  const top = element("div.heading", heading(job, state, earlier, sweepLink(job.job)), controls);
   fill(main, top, element("div.stack", dialogue, answer, findings, files, written));
 
   function offerActions() {
@@ -41,7 +40,7 @@ export async function jobView({ main, signal, id }) {
     if (text === drawn) return;
     drawn = text;
     const hadFocus = findings.contains(document.activeElement);
-    fill(findings, jobFigures(job, diagnostics), details(job, diagnostics));
+    fill(findings, diagnosticFindings(job, diagnostics));
     if (hadFocus) findings.querySelector("select")?.focus({ preventScroll: true });
   }
 
@@ -65,7 +64,7 @@ export async function jobView({ main, signal, id }) {
   fill(state, jobBadge(job));
   fill(answer, outcome(job));
   await drawFindings(signal);
-  fill(files, downloads(job, Object.keys(await read(`jobs/${id}/tables`, { signal }))));
+  fill(files, jobDownloads(job, Object.keys(await read(`jobs/${id}/tables`, { signal }))));
 }
 
 async function repeat(task, signal) {

@@ -3,7 +3,7 @@
 import { Refused, pause, read, untilVisible } from "../api.js";
 import { element, emptyCard, field, fill } from "../dom.js";
 import { moment, shortAnswer, words } from "../format.js";
-import { jobBadge, jobName, labelsOf } from "../results/heading.js";
+import { jobBadge, jobName, labelsOf, sweepLink } from "../results/heading.js";
 
 const PAGE_SIZE = 25;
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
@@ -123,11 +123,14 @@ function updateRows(rows, jobs) {
 function newRow(job) {
   const link = element("a.name", { href: `#/jobs/${job.id}` }, jobName(job.job));
   const byLabel = (text) => element("a.label", { href: address({ label: text }) }, text);
+  const sweep = sweepLink(job.job);
+  const labels = labelsOf(job.job).filter((text) => !(sweep && /^sweep[.=]/.test(text))); // its name has them
   const about = element(
     "div.about",
     element("code", job.id),
     job.owner && element("span", job.owner),
-    labelsOf(job.job).map(byLabel),
+    sweep,
+    labels.map(byLabel),
   );
   return element(
     "tr",
