@@ -83,7 +83,7 @@ def changed(job, changes):
 
 def numbers(result):
     """All of a result that the seed decides."""
-    return dict(result) | {"cost": result["cost"]["steps"]}
+    return {key: result[key] for key in result if key != "job"} | {"cost": result["cost"]["steps"]}
 
 
 def is_near(result, truth):

@@ -53,7 +53,7 @@ class Placement(BaseModel):
     )
 
 
-class Method(Placement):
+class ResolvedMethod(Placement):
     type: str = always("As in a job. It is `monte_carlo` also where plain paths won the race.")
     replicas: int | None = sometimes("How many were run.")
     roots: int | None = sometimes("In a replica, on average.")
@@ -97,7 +97,7 @@ class Result(BaseModel):
         "The rule that ended it. `replicas` also ends a job that more replicas would not make more believable."
     )
     cost: Cost = always("What it took.")
-    method: Method = always("What was chosen, for reading. To repeat the run, use `job`.")
+    method: ResolvedMethod = always("What was chosen, for reading. To repeat the run, use `job`.")
     job: dict[str, Any] | None = sometimes("The job with its seed, which can be run as it is.")
     seed: int = always("The job's own, or the one that was drawn for it.")
     engine_version: str = always("A seed gives the same numbers only on the same version.")

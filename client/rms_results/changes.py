@@ -64,7 +64,9 @@ def path_of(name: str, document: dict[str, Any]) -> list[str]:
     if name in _ELSEWHERE:
         raise ChangeError(f"{name[:60]!r} is no parameter. Write {_ELSEWHERE[name]}.{name}.")
     names = list(sections)[:_MOST_COMPARED]
-    hint = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(name[:60], names, 1, 0.5))
+    by_folded = {known.casefold(): known for known in names}
+    nearest = difflib.get_close_matches(name[:60].casefold(), by_folded, 1, 0.5)
+    hint = "".join(f" Did you mean {by_folded[near]!r}?" for near in nearest)
     raise ChangeError(
         f"The model has no parameter {name[:60]!r}.{hint} Its names are: {', '.join(names[:12])}"
         f"{', …' * (len(names) > 12)}. Any other field takes its path, such as stop.relative_error."

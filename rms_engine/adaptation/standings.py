@@ -81,6 +81,7 @@ class Standings:
     failures: list[dict[str, Any]] = field(default_factory=list)
     failed_pilots: list[Pilot] = field(default_factory=list)
     objected: dict[Entry, list[Objection]] = field(default_factory=dict)
+    indispensable: Entry | None = None
 
     @property
     def evidence(self) -> list[Reading]:
@@ -113,6 +114,11 @@ class Standings:
         self.entries.append(entry)
         self._weigh()
 
+    def hold_to(self, entry: Entry) -> None:
+        """It alone leads along a way that matters, so its rivals are out once its trial has shown that it works."""
+        self.indispensable = entry
+        self._weigh()
+
     def note_failure(self, name: str, steps: int, note: str) -> None:
         unknown = dict.fromkeys(("estimate", "cost", "work"))
         self.failures.append({"importance": name, "steered": False, "steps": steps, **unknown, "note": note})
@@ -133,6 +139,9 @@ class Standings:
         return bool(objections(other.reading, [entry.reading], self.tolerance, errors))
 
     def _weigh(self) -> None:
+        if (only := self.indispensable) and only.effective_roots > SETTINGS.luck:
+            for entry in self.entries:
+                entry.misses |= entry is not only and entry.is_allowed == only.is_allowed
         witnesses = credible(self.evidence, self.tolerance)
         self.objected = {
             entry: objections_by(witnesses, entry.reading, self.tolerance) for entry in self.entries

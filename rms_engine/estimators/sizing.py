@@ -20,12 +20,8 @@ from rms_engine.walkers.simulator import Simulator
 _WIDEST_WAVE = 2048
 _WAVE_BYTES = 32e6  # every task carries the sampler, which may hold large tables
 _NARROWEST_LIMIT = 16
-_LONGEST_SERIES = (
-    200  # about a minute, beside which the seconds that many cores lose between two waves are little
-)
-_SHORT_TASKS = (
-    1024  # up to so many in a large job's wave are shorter than a chunk, since they are what cores can share
-)
+_LONGEST_SERIES = 200  # about a minute, beside which the seconds lost between two waves are little
+_SHORT_TASKS = 1024  # so many in a large job's wave may be shorter than a chunk, for more cores to share
 _SHORTEST_TASK = CHUNK_WORK / 2
 _STAYS_IN_A_TASK = 100  # long ones, or the last few would leave most lanes empty
 _BURN_INS_PER_PATH = 6

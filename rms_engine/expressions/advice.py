@@ -23,6 +23,7 @@ _SAME_FUNCTION = {
     "square": "x^2",
     "cbrt": "sign(x)*abs(x)^(1/3)",
     "exp2": "2^x",
+    "sqr": "x^2 for the square, or sqrt(x) for the root",
     "hypot": "sqrt(a^2 + b^2)",
     "relu": "max(x, 0)",
     "heaviside": "(x >= 0)",

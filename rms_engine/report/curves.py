@@ -42,6 +42,8 @@ def tail(simulator: Simulator, design: Design, replicas: Replicas, summary: Summ
     ]
     # Whole-numbered thresholds may start well below the bulk, where all points are the same.
     whole = replicas.tail.sum() / replicas.divisor.sum() / UNIT if functional.is_cyclic else 1.0
+    if not functional.is_cyclic and chances[0] > 0.5:  # weights add up to 1 only on average
+        whole = min(whole, chances[0])
     everything = np.flatnonzero(chances >= whole * (1 - 1e-12))
     first = everything[-1] if len(everything) else 0
     if functional.is_cyclic or not summary.estimate:

@@ -147,7 +147,7 @@ class Scope:
     def _count_slow(self, tokens: list[Token]) -> None:
         for token, following in pairwise(tokens):
             is_slow_power = token.text == "^" and not following.text.isdigit()
-            self._slow_operations += is_slow_power or (following.text == "(" and token.text in SLOW_FUNCTIONS)
+            self._slow_operations += is_slow_power or (token.kind == "call" and token.text in SLOW_FUNCTIONS)
         if self._slow_operations > self.limits.slow_operations:
             Field("model", None).refuse(
                 f"The limit is {self.limits.slow_operations:,} slow operations in a job: powers whose exponent is not "

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from rms_worker.settings import Settings
+from rms_worker.sweeper import Sweeper
 from tests.api.parts import ENDLESS, QUICK, api_in_process, assert_problem
 from tests.store.parts import submit
 
@@ -91,6 +92,7 @@ def test_the_operators_cap_on_running_time_ends_a_job_and_says_so(tmp_path):
         capped = api.submit(ENDLESS)
         within = api.submit({**ENDLESS, "stop": {**ENDLESS["stop"], "max_seconds": 0.29}})
         api.work()
+        Sweeper(api.database, api.doorbell, None).sweep()  # for a job whose time ran out between two tasks
         for address, told in ((capped, True), (within, False)):
             result = api.read(address)["result"]
             assert result["stopped_by"] == "max_seconds"

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from rms_cli.errors import CommandError
-from rms_cli.studies.sweep import collapse_warnings, parse_values
+from rms_cli.studies.sweep import parse_values
+from rms_results.collapse import collapse_warnings
 from tests.jobs import QUEUE, changed, is_near, queue_truth
 
 HERE = ("--workers", 1)

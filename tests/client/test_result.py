@@ -1,10 +1,9 @@
-"""The client installs alone, so its `Result` is a copy of the engine's. These tests hold the two equal."""
-
-import inspect
+import pickle
 
 import pytest
-import rms_client.result
-import rms_engine.result
+
+import rms_client
+import rms_engine
 
 RESULT = {
     "estimate": 9.0e-8,
@@ -17,12 +16,6 @@ RESULT = {
     "cost": {"steps": 1000, "cpu_seconds": 2.0, "wall_seconds": 1.0},
     "seed": 1,
 }
-
-
-def test_both_summarise_by_the_same_code():
-    for name in ("summary", "_in_words", "_rounded_up"):
-        served, local = (inspect.getsource(getattr(each.result, name)) for each in (rms_client, rms_engine))
-        assert served == local
 
 
 @pytest.mark.parametrize(
@@ -39,9 +32,14 @@ def test_both_summarise_by_the_same_code():
         ({"quantity": "frequency", "verdict": "bound_only", "interval": [0, 1e308]}, "0 to ∞"),
     ],
 )
-def test_both_read_and_display_alike(changes, said):
-    served, local = rms_client.Result(RESULT | changes), rms_engine.Result(RESULT | changes, {}, {})
-    assert said in repr(served)
-    assert (repr(served), served._repr_html_()) == (repr(local), local._repr_html_())
-    assert (served.estimate, served.to_dict()) == (local.estimate, local.to_dict())
-    assert {name for name in {*dir(local)} ^ {*dir(served)} if name[:2] != "__"} == {"job", "diagnostics"}
+def test_a_result_is_shown_in_words(changes, said):
+    result = rms_client.Result(RESULT | changes)
+    assert said in repr(result)
+    assert "<b>" not in result._repr_html_()
+    assert result.to_dict() == RESULT | changes
+
+
+def test_both_packages_have_one_class_that_survives_a_pickle():
+    copy = pickle.loads(pickle.dumps(rms_engine.Result(RESULT, {"seed": 1}, {"levels": []})))
+    assert isinstance(copy, rms_client.Result)
+    assert (copy.estimate, copy.job, copy.diagnostics) == (9.0e-8, {"seed": 1}, {"levels": []})

@@ -45,11 +45,6 @@ def warning_codes(result):
     return {warning["code"] for warning in result["warnings"]}
 
 
-def numbers(result):
-    """All of a result that a seed decides."""
-    return {**result, "cost": result["cost"]["steps"]}
-
-
 def is_bounded(estimate, relative_error, truth):
     """What a tolerance in standard errors cannot check, as it grows with the error that an answer states."""
     if relative_error is None:

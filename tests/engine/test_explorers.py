@@ -8,7 +8,7 @@ from scipy import stats
 
 from tests.engine import exact
 from tests.engine.problems import Problem, at_time, chain, hitting, jump, steady_state
-from tests.engine.running import assert_accurate
+from tests.engine.running import assert_accurate, assert_agrees
 
 
 def winner(problem, error=0.05, seed=1):
@@ -115,6 +115,14 @@ def test_the_graph_of_a_chain_with_coins_counts_and_thresholds(query):
     assert winner(Problem(model, query, lambda: truth), 0.01) == "graph"
 
 
+def assert_parts_are_solved(problem):
+    """The whole graph, cut off where states are negligible, may win by a little. Either way this one must be good."""
+    evidence = assert_accurate(problem.job(0.05, 1), problem.truth).diagnostics["evidence"]
+    [trial] = (each for each in evidence if each["sampler"] == "graphs of the parts, steered")
+    assert trial["relative_error"] < 0.05
+    assert_agrees(trial["estimate"], trial["relative_error"], problem.truth)
+
+
 def test_a_fault_tree_with_too_many_states_and_many_cut_sets():
     """Thirteen pairs of rare failures give half of the answer, and one set of seven common ones the rest."""
     sets = [{f"p{pair}_{unit}": 1e-5 for unit in range(2)} for pair in range(13)]
@@ -124,7 +132,7 @@ def test_a_fault_tree_with_too_many_states_and_many_cut_sets():
     event = " or ".join(f"({' and '.join(each)})" for each in sets)
     truth = sum(math.prod(rate / (1 + rate) for rate in each.values()) for each in sets)
     problem = Problem(jump(dict.fromkeys(odds, 0), *flips), steady_state(event), lambda: truth)
-    assert winner(problem) == "graphs of the parts"
+    assert_parts_are_solved(problem)
 
 
 def test_a_fault_that_only_a_far_draw_meets_does_not_fail_the_job():
@@ -184,7 +192,7 @@ def test_a_voting_gate_over_other_gates():
         for names in groups
     ]
     problem = Problem(model, steady_state(f"{' + '.join(gates)} >= 2"), lambda: exact.at_least(2, chances))
-    assert winner(problem) == "graphs of the parts"
+    assert_parts_are_solved(problem)
 
 
 def test_a_large_and_of_independent_parts_beside_a_single_failure():

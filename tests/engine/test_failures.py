@@ -52,7 +52,7 @@ OVERDRAWN = jump({"n": 0}, ("batch", 1, {"n": 3}), ("refill", "2 - n", {"n": 1})
         (
             job_of(OVERDRAWN, steady_state("n >= 30")),
             "negative_rate",
-            ["refill", "negative", "n = 3", "max("],
+            ["refill", "negative", "n = 3", "`when`"],
         ),
         (
             job_of(chain("z", 1, z="normal(0, x)"), steady_state("x >= 5")),

@@ -9,7 +9,8 @@ from rms_engine.native import rows
 from tests.engine.model_problems import DOWN, MODELS, UP, timed
 from tests.engine.problems import at_time, chain, hitting, queue_chain, steady_state
 from tests.engine.question_problems import ask
-from tests.engine.running import assert_accurate, numbers, run
+from tests.engine.running import assert_accurate, run
+from tests.jobs import numbers
 from tests.native.compiled import Crowd, simulator_of
 
 SLOW = (

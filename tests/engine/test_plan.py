@@ -12,12 +12,12 @@ from tests.engine.running import (
     assert_accurate,
     assert_agrees,
     finish,
-    numbers,
     outcomes_of,
     run,
     turns,
     warning_codes,
 )
+from tests.jobs import numbers
 
 STEADY, TRANSIENT = PROBLEMS["chain_steady"], PROBLEMS["jump_before"]
 both_kinds = pytest.mark.parametrize("problem", [STEADY, TRANSIENT], ids=["steady", "transient"])
@@ -135,10 +135,11 @@ def refined(job, ended, **stop):
 def test_refining_goes_on_from_the_finished_work(problem):
     job = parse_job(problem.job(0.05))
     ended = finish(job)
-    further, turn = refined(job, ended, relative_error=0.008)
+    error = min(0.008, ended.result["relative_error"] / 2)
+    further, turn = refined(job, ended, relative_error=error)
     assert (turn.progress.stage, turn.progress.estimate) == ("estimating", ended.result["estimate"])
     result = finish(further, turn).result
-    assert result["relative_error"] <= 0.008
+    assert result["relative_error"] <= error
     assert result["method"]["replicas"] > ended.result["method"]["replicas"]
     assert_right(result, problem)
 

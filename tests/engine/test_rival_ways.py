@@ -7,6 +7,7 @@ import pytest
 from tests.engine import exact
 from tests.engine.problems import Problem, at_time, hitting, sde, steady_state
 from tests.engine.running import TOO_FEW, assert_accurate, assert_honest, run
+from tests.random_models import random_problem
 
 SEEDS = (1, 2, 3)
 
@@ -60,3 +61,11 @@ def test_steering_starves_neither_of_two_ways_to_a_deadline(event):
 def test_one_way_to_a_deadline_is_steered():
     job = Problem(sde(0, step=0.02), at_time("x > 6", 1), float).job(0.1)
     assert any(line["steered"] for line in run(job).diagnostics["learning"]["candidates"])
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_way_of_one_step_to_either_side_is_not_starved(seed):
+    """A slope leans toward one side at a time, and part of this answer is a single step to the other."""
+    problem = random_problem(12)
+    result = assert_accurate(problem.job(0.05, seed), problem.truth).result
+    assert result["method"]["importance"] == "linear"

@@ -90,10 +90,10 @@ def test_a_script_needs_no_main_guard_and_its_workers_die_with_it(tmp_path):
     with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as process:
         try:
             assert process.stdout.readline() == b"1\n"
+            wait_until(lambda: len(pool_processes(process.pid)) == 2, what="the pool to start")
             workers = pool_processes(process.pid)
         finally:
             process.kill()
-    assert len(workers) == 2
     wait_until(lambda: not any(map(is_alive, workers)), what="the workers to end")
 
 

@@ -48,8 +48,8 @@ def share_beyond(noise, limits, proposal=LEAPING, shift=0.0, batches=25):
     for _ in range(batches):
         crowd[rows.LOG_WEIGHT][:], crowd[rows.STATUS][:], crowd.states[:] = 0, rows.ALIVE, 0
         draws, log_weights = crowd.step().states[0], crowd[rows.LOG_WEIGHT]
-        draws = len(crowd.simulator.dynamics.primitives)
-        own_share = (1 - proposal.leaps) ** draws * math.prod(1 - aim.share for aim in proposal.aims)
+        primitives = len(crowd.simulator.dynamics.primitives)
+        own_share = (1 - proposal.leaps) ** primitives * math.prod(1 - aim.share for aim in proposal.aims)
         assert np.nanmax(log_weights) <= -math.log(own_share * (SETTINGS.own_share if shift else 1)) + 1e-9
         for index, (threshold, side, chance) in enumerate(limits):
             scores = np.exp(log_weights[side * (draws - threshold) > 0] - math.log(chance))

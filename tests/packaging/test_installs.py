@@ -101,10 +101,10 @@ def requirements_under(names):
 
 def test_the_client_installs_alone_with_httpx(repository, server, tmp_path):
     needs = tomllib.loads((repository / "client/pyproject.toml").read_text())["project"]["dependencies"]
-    assert needs == ["httpx"]
+    assert [Requirement(need).name for need in needs] == ["httpx"]
     only_httpx = tmp_path / "only_httpx"
     only_httpx.mkdir()
-    for each in requirements_under(needs).values():
+    for each in requirements_under(["httpx"]).values():
         for top in {file.parts[0] for file in each.files} - {"..", "__pycache__"}:
             (only_httpx / top).symlink_to(each.locate_file(top))
     run(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository / "client")

@@ -6,8 +6,8 @@ import pytest
 from rms_engine import JobError
 from rms_engine.expressions.constants import constant_values
 from rms_engine.spec import parse_job
-from tests.engine.running import numbers, run
-from tests.jobs import CHAIN, QUEUE, SDE, changed
+from tests.engine.running import run
+from tests.jobs import CHAIN, QUEUE, SDE, changed, numbers
 
 LISTS = {"n": 3, "w": [2, 5, "1/2"], "a": [[1, 2], [3, 4]]}
 LINE = changed(SDE, {"model.parameters.n": 3, "model.state": {"x[i in 1..n]": 0}, "query.event": "x[1] > 3"})

@@ -85,7 +85,7 @@ def test_the_two_ways_to_type_mu_are_one_name():
         ("x = 3", 2, "=="),
         ("x²", 1, "x^2"),
         ("pow(x)", 0, "two arguments"),
-        ("1 + sqr(x)", 4, "'sqrt'"),
+        ("1 + Sqrt(x)", 4, "'sqrt'"),
         ("np.exp(x)", 2, "no prefix"),
         ("normal(0, 1)", 0, "noise"),
         ("a + xx", 4, "Did you mean 'x'"),

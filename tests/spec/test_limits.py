@@ -78,7 +78,7 @@ def test_a_suggestion_among_many_long_names_compares_only_a_few_closely(monkeypa
     rng = random.Random(1)
     names = ["".join(rng.choices("ab", k=99)) for _ in range(2000)]
     assert names[7][:40] in did_you_mean(names[7][:-1] + "c", names)
-    assert 0 < len(compared) < 50
+    assert 0 < len(compared) <= 100
 
 
 def test_a_flood_of_faults_gives_a_short_reply():

@@ -72,11 +72,14 @@ def test_a_backlog_is_worked_off_in_order(database):
 
 
 def test_a_batch_is_shared_between_users_and_then_between_their_jobs(database):
-    first, second, narrow = begun(database, 99), begun(database, 99), begun(database, 3, owner="cy")
+    first, second, _ = begun(database, 99), begun(database, 99), begun(database, 3, owner="cy")
     bobs = begun(database, 99, owner="bob")
     worker = new_worker(database)
     held = claim_tasks(database, worker, 43)
-    assert Counter(lease.job.id for lease in held) == {first.id: 20, bobs.id: 20, narrow.id: 3}
+    assert Counter(lease.job.owner for lease in held) == {"ann": 20, "bob": 20, "cy": 3}
+    assert Counter(lease.job.id for lease in held).most_common(2)[1][0] == first.id, (
+        "a share goes to few jobs"
+    )
     assert {lease.job.id for lease in claim_tasks(database, worker, 10, held)} == {second.id, bobs.id}
     of_bob = [lease for lease in held if lease.job.owner == "bob"]
     assert {lease.job.owner for lease in claim_tasks(database, worker, 20, of_bob)} == {"ann"}

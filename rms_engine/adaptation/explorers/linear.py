@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from rms_engine.adaptation.climb import FindCycles
 from rms_engine.adaptation.entering import Entrant, patience
@@ -31,6 +32,7 @@ _FINE_LAGS, _LAG_RATIO, _TURN = 600, 1.4, 2.5
 _MOST_ARRIVALS, _MOST_TERMS = 160, 2500
 _MEMORIES = 2  # the longest lag in steady state
 _TRIAL_PATHS = 300
+_NEGLIGIBLE = 0.003  # of the probability
 
 
 def join(entrant: Entrant) -> None:
@@ -52,7 +54,7 @@ def _explore(entrant: Entrant, has_rival_ways: bool) -> Script[None]:
     task = SolveArrivals(int(longest), simulator.start if simulator.deadline else bulk.pool.mean(axis=0))
     if not (solved := (yield from race.ledger.run_one("learning", task))):
         return
-    arrivals, at_root = solved
+    arrivals, at_root, share_in_one_step = solved
     proposal = Proposal(given_steps=1, mixed=True, watches_rare=simulator.dynamics.has_branches)
     pilot = Pilot(Sampler(proposal, arrivals, patience=patience(simulator, bulk)))
     if simulator.functional.is_cyclic:
@@ -62,7 +64,12 @@ def _explore(entrant: Entrant, has_rival_ways: bool) -> Script[None]:
             return
         at_root = pilot.sampler.cycles.level
     pilot = _with_window(pilot, at_root, longest)
-    yield from entrant.try_out(arrivals.name, pilot, [pilot.sampler], _TRIAL_PATHS * (longest + 30))
+    steps = _TRIAL_PATHS * (longest + 30)
+    for entry in (yield from entrant.try_out(arrivals.name, pilot, [pilot.sampler], steps)):
+        if has_rival_ways and share_in_one_step > _NEGLIGIBLE:
+            # A slope leans toward one way at a time, and no splitting can follow a single step along another.
+            # Such a sampler looks cheap, and is low, until it meets that step by chance.
+            race.standings.hold_to(entry)
 
 
 def _with_window(pilot: Pilot, at_root: float, steps: float) -> Pilot:
@@ -80,12 +87,15 @@ def _with_window(pilot: Pilot, at_root: float, steps: float) -> Pilot:
 @stored
 @dataclass
 class SolveArrivals(Task):
-    """Also gives their importance at the `usual` state. None if they are too many, or the model blows up."""
+    """Also gives their importance at the `usual` state, and about what share of them take one step from there.
+
+    None if they are too many, or the model blows up.
+    """
 
     longest: int
     usual: Floats
 
-    def run(self, lab: Lab) -> tuple[Arrivals, float] | None:
+    def run(self, lab: Lab) -> tuple[Arrivals, float, float] | None:
         simulator = lab.simulator
         parts = [
             [each in set(comparisons(part)) for each in simulator.comparisons]
@@ -96,7 +106,8 @@ class SolveArrivals(Task):
             ahead = Ahead.at(lab, lags)
         if not (can_be_regressed(ahead.means) and can_be_regressed(ahead.covariances)):
             return None
-        means = ahead.means[-1] @ np.append(self.usual[simulator.relevant], 1)
+        usual = np.append(self.usual[simulator.relevant], 1)
+        means = ahead.means[-1] @ usual
         blends = np.array([_blend(np.flatnonzero(part), means, ahead.covariances[-1]) for part in parts])
         variances = np.einsum("pa,lab,pb->lp", blends, ahead.covariances, blends)
         if not variances[-1].min() > 0:
@@ -109,9 +120,9 @@ class SolveArrivals(Task):
         arrivals = Arrivals(lags[kept].astype(np.float64), lines[kept], effects[kept])
         if np.count_nonzero(arrivals.lines) + np.count_nonzero(arrivals.effects) > _MOST_TERMS:
             return None
-        return arrivals, float(
-            simulator.evaluate([arrivals.tree(simulator)], simulator.entries(self.usual[None]))[0, 0]
-        )
+        at_usual = simulator.evaluate([arrivals.tree(simulator)], simulator.entries(self.usual[None]))[0, 0]
+        at_once, at_last = (np.logaddexp.reduce(log_ndtr(z)) for z in (lines[0] @ usual, gaps))
+        return arrivals, float(at_usual), math.exp(min(at_once - at_last, 0.0))
 
 
 def _telling(lags: Indices, lines: Floats, scatter: Floats, most: int) -> Indices:

@@ -42,7 +42,13 @@ function deadEnd(title, explanation) {
 function route() {
   const [, path, search] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/);
   const [, kind, id] = path.match(/^(jobs|sweeps)\/([\w-]+)$/) ?? [];
-  const view = id ? { jobs: jobView, sweeps: sweepView }[kind] : path === "new" ? editorView : path === "" ? listView : null;
+  const view = id
+    ? { jobs: jobView, sweeps: sweepView }[kind]
+    : path === "new"
+      ? editorView
+      : path === ""
+        ? listView
+        : null;
   for (const link of document.querySelectorAll("[data-view]")) {
     link.ariaCurrent = link.dataset.view === (path === "new" ? "new" : "jobs") ? "page" : null;
   }

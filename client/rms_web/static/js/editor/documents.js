@@ -5,7 +5,8 @@ import { jobText } from "../job-text.js";
 import { saveDocument, savedDocument } from "../session.js";
 
 // In JSON or in YAML, where the name may be in single quotes or bare.
-const FILE_ENTRY = /(?:"file"|(?<=^[ \t]*|[{,]\s*)file)\s*:\s*(?:("(?:[^"\\]|\\.)*")|'([^']*)'|([^\s,}#][^\n,}#]*))/m;
+const FILE_ENTRY =
+  /(?:"file"|(?<=^[ \t]*|[{,]\s*)file)\s*:\s*(?:("(?:[^"\\]|\\.)*")|'([^']*)'|([^\s,}#][^\n,}#]*))/m;
 const nameIn = ([, quoted, single, bare]) => (quoted ? parsed(quoted) : (single ?? bare?.trim()));
 const SPECIES_ID = /<(?:\w+:)?species\s(?:[^<>]*?\s)?id\s*=\s*["'](\w+)/g;
 
@@ -20,7 +21,8 @@ function parsed(text) {
   }
 }
 
-const listed = (value) => (Array.isArray(value) ? value.filter((each) => typeof each?.name === "string") : []);
+const listed = (value) =>
+  Array.isArray(value) ? value.filter((each) => typeof each?.name === "string") : [];
 
 /** The job without its document, that document's text, and the name by which the job now calls it. */
 export function detached(job, stem) {
@@ -63,7 +65,9 @@ export function jobOfFile(name, text, current) {
   opened.set(isAwaited ? named : name, text);
   if (isAwaited) return (saveDocument(named, text), current);
   const open = listed(contents?.constants).filter((each) => each.value == null);
-  const parameters = open.length > 0 && { parameters: Object.fromEntries(open.map((each) => [each.name, null])) };
+  const parameters = open.length > 0 && {
+    parameters: Object.fromEntries(open.map((each) => [each.name, null])),
+  };
   const model = { type: isSbml ? "sbml" : "jani", file: name, ...parameters };
   return jobText({ name, model, query: questionsOf(text)[0]?.[1] ?? { type: "steady_state", event: "" } });
 }
@@ -86,7 +90,12 @@ export function questionChooser(box, onChange) {
       [shown, questions] = [text, text == null ? [] : questionsOf(text)];
       if (text != null) saveDocument(job.model.file, text);
       const options = questions.map(([label], value) => element("option", { value }, label));
-      select = element("select", { onchange: choose }, element("option", { value: "", disabled: true }, "Choose…"), options);
+      select = element(
+        "select",
+        { onchange: choose },
+        element("option", { value: "", disabled: true }, "Choose…"),
+        options,
+      );
       fill(node, questions.length > 0 && field(questions[0][1].name ? "Property" : "Species", select));
     }
     const asked = questions.findIndex(([label]) => label === (job.query?.name ?? job.query?.value));

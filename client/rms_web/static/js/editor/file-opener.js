@@ -9,7 +9,12 @@ export function fileOpener(onText, dropZone) {
     await open(picker.files[0]);
     picker.value = "";
   }
-  const picker = element("input", { type: "file", accept: ".json,.yaml,.yml,.txt,.xml,.sbml,.jani", hidden: true, onchange });
+  const picker = element("input", {
+    type: "file",
+    accept: ".json,.yaml,.yml,.txt,.xml,.sbml,.jani",
+    hidden: true,
+    onchange,
+  });
   const hasFiles = (event) => event.dataTransfer.types.includes("Files");
   dropZone.addEventListener("dragover", (event) => hasFiles(event) && event.preventDefault());
   dropZone.addEventListener("drop", (event) => {

@@ -8,7 +8,10 @@ const SECTIONS = {
     ["`chain`", "`noise` to draw, and an `update` by variable"],
     ["`jump`", "`transitions`, each with a `rate`, `delay` or `at`; a `change` or `set`; perhaps `when`"],
     ["`static`", "`inputs`, each with a law"],
-    ["`sbml`, `jani`", "Open or drop the file. `parameters` sets its constants; JANI's query may be a `property`"],
+    [
+      "`sbml`, `jani`",
+      "Open or drop the file. `parameters` sets its constants; JANI's query may be a `property`",
+    ],
     ["all", "`state` at the start, fixed or by a law; named `parameters` and `definitions`"],
     ["arrays", "Keys such as `x[i in 1..n]`, and `for` in a transition; a parameter may be a list"],
   ],

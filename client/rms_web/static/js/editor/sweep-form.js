@@ -26,7 +26,8 @@ export function sweepForm(body, signal) {
     const post = jobPoster("jobs");
     for (const [index, each] of bodies.entries()) {
       await post(each).catch((error) => {
-        if (index > 0) error.rest = element("a", { href: `#/sweeps/${id}` }, `See the ${index} that started.`);
+        if (index > 0)
+          error.rest = element("a", { href: `#/sweeps/${id}` }, `See the ${index} that started.`);
         throw error;
       });
     }
@@ -52,7 +53,12 @@ export function sweepForm(body, signal) {
     "form.stack",
     { onsubmit },
     element("div.controls", field("Parameter", first.name), field("Values", first.values)),
-    element("div.controls", field("Second parameter", second.name), field("Its values, for a grid", second.values), run),
+    element(
+      "div.controls",
+      field("Second parameter", second.name),
+      field("Its values, for a grid", second.values),
+      run,
+    ),
     known,
     fault,
   );
@@ -60,7 +66,10 @@ export function sweepForm(body, signal) {
     node: element("details.card.sweep", element("summary", "Sweep a parameter"), form),
     offer(job) {
       const names = Object.entries(job.model.parameters ?? {}).filter(([, value]) => !Array.isArray(value));
-      fill(known, names.map(([value]) => element("option", { value })));
+      fill(
+        known,
+        names.map(([value]) => element("option", { value })),
+      );
     },
   };
 }

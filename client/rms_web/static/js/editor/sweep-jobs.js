@@ -21,7 +21,8 @@ export function valuesIn(name, text) {
 }
 
 function refuseTooMany(count) {
-  if (count > MOST_JOBS) throw new BadSweep(`The page sweeps up to ${MOST_JOBS} jobs. For more, use rms sweep.`);
+  if (count > MOST_JOBS)
+    throw new BadSweep(`The page sweeps up to ${MOST_JOBS} jobs. For more, use rms sweep.`);
 }
 
 /** `swept` is `[name, values]` pairs. Gives a job for each combination, with the first name changing fastest. */
@@ -29,13 +30,19 @@ export function sweepJobs(job, swept, id) {
   const names = swept.map(([name]) => name);
   if (new Set(names).size < names.length) throw new BadSweep("Name two different parameters.");
   refuseTooMany(swept.reduce((count, [, values]) => count * values.length, 1));
-  const points = d3.cross(...swept.map(([, values]) => values).reverse()).map((point) => d3.zip(names, point.reverse()));
+  const points = d3
+    .cross(...swept.map(([, values]) => values).reverse())
+    .map((point) => d3.zip(names, point.reverse()));
   return points.map((point) => {
     const changed = structuredClone(job);
     for (const [name, value] of point) setValue(changed, name, value);
     const title = `${point.map((pair) => pair.join(" = ")).join(", ")}: ${job.name || "sweep"}`;
     const labels = Object.fromEntries(point.map(([name, value]) => [`sweep.${name}`, String(value)]));
-    return { ...changed, name: [...title].slice(0, LONGEST_NAME).join(""), labels: { ...job.labels, sweep: id, ...labels } };
+    return {
+      ...changed,
+      name: [...title].slice(0, LONGEST_NAME).join(""),
+      labels: { ...job.labels, sweep: id, ...labels },
+    };
   });
 }
 
@@ -54,5 +61,7 @@ function pathOf(model, name) {
   const section = SECTIONS.find((each) => Object.hasOwn(model[each] ?? {}, name));
   if (section || WITH_OWN_PARAMETERS.includes(String(model.type).trim().toLowerCase()))
     return ["model", section ?? "parameters", name];
-  throw new BadSweep(`The model has no parameter ${name}. Any other field takes its path, such as query.within.`);
+  throw new BadSweep(
+    `The model has no parameter ${name}. Any other field takes its path, such as query.within.`,
+  );
 }

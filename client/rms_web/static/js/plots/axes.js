@@ -43,7 +43,8 @@ function logAxis(label, low, high) {
   const ticks = d3.ticks(bottom, top, Math.min(MOST_TICKS, Math.ceil(top - bottom))).filter(Number.isInteger);
   const domain = ticks.length < 2 ? [Math.floor(bottom), Math.ceil(top)] : [bottom, top];
   return {
-    at: (value) => (isBounded(value) ? Math.max(domain[0], Math.log10(Math.max(value, 0))) : domain[value > 0 ? 1 : 0]),
+    at: (value) =>
+      isBounded(value) ? Math.max(domain[0], Math.log10(Math.max(value, 0))) : domain[value > 0 ? 1 : 0],
     scale: {
       label,
       domain,

@@ -101,7 +101,9 @@ export function origins({ origins: check }) {
     name: "origins",
     title: "Origins of the cycles",
     rows: () =>
-      ["all", "highest"].flatMap((cycles) => check[cycles].map((value) => ({ cycles, variable: check.variable, value }))),
+      ["all", "highest"].flatMap((cycles) =>
+        check[cycles].map((value) => ({ cycles, variable: check.variable, value })),
+      ),
     aside: passBadge(check.passed),
     legend: [
       ["All cycles", MAIN],

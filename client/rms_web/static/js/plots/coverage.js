@@ -11,14 +11,18 @@ function coverageRuns({ runs, truth }) {
     runs.filter((run) => run.interval),
     (run) => run.estimate,
   );
-  const chance = amountAxis(quantityName(sorted[0]?.quantity), [truth, ...sorted.flatMap((run) => run.interval)]);
+  const chance = amountAxis(quantityName(sorted[0]?.quantity), [
+    truth,
+    ...sorted.flatMap((run) => run.interval),
+  ]);
   const x = (_, index) => index + 1;
   const y = (run) => chance.at(run.estimate);
   const colour = (run) => (run.covered ? MAIN : CONTRAST);
   return figure({
     name: "runs",
     title: "The intervals",
-    rows: () => sorted.map(({ seed, estimate, interval, covered }) => ({ seed, estimate, interval, covered })),
+    rows: () =>
+      sorted.map(({ seed, estimate, interval, covered }) => ({ seed, estimate, interval, covered })),
     legend: [
       ["Holds the truth", MAIN],
       ["Misses it", CONTRAST],

@@ -74,7 +74,9 @@ function tail(all, query) {
   const event = String(query.event ?? query.quantile?.of ?? query.value);
   const isSteady = ["steady_state", "frequency"].includes(kindOf(query));
   const isReached = all.at(-1)?.estimate > 0;
-  const ending = isReached ? "It should fall smoothly toward the event, at the dot." : "It stops short of the event.";
+  const ending = isReached
+    ? "It should fall smoothly toward the event, at the dot."
+    : "It stops short of the event.";
   return chanceCurve(all, {
     name: "tail",
     title: "Tail curve",
@@ -91,7 +93,8 @@ const byTime = (points) =>
   chanceCurve(points, {
     name: "by_time",
     title: "By time",
-    reading: "The answer for each earlier deadline that the run can tell, with a band of two standard errors.",
+    reading:
+      "The answer for each earlier deadline that the run can tell, with a band of two standard errors.",
     across: ["time", "Time", "By time"],
     upward: "Probability by then",
     hasDot: true,

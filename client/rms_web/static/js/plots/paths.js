@@ -39,10 +39,17 @@ function paths(all, model, conditions, texts) {
     aside: variables.length > 1 && chooser,
     rows: () =>
       all.flatMap((path, index) =>
-        path.time.map((time, at) => ({ path: index + 1, time, variable: chooser.value, value: valuesOf(path)[at] })),
+        path.time.map((time, at) => ({
+          path: index + 1,
+          time,
+          variable: chooser.value,
+          value: valuesOf(path)[at],
+        })),
       ),
     options() {
-      const thresholds = conditions.filter((each) => each.quantity === chooser.value).map((each) => each.threshold);
+      const thresholds = conditions
+        .filter((each) => each.quantity === chooser.value)
+        .map((each) => each.threshold);
       const time = linearAxis(
         "Time",
         all.flatMap((path) => path.time),

@@ -18,7 +18,11 @@ export function savingButtons({ name, title, canvas, legend, rows }) {
     csv: () => new Blob([csvOf(rows())], { type: "text/csv" }),
   };
   const buttons = Object.entries(makers).map(([suffix, make]) => {
-    const control = button(suffix.toUpperCase(), async () => saveFile(`${name}.${suffix}`, await make()), "quiet");
+    const control = button(
+      suffix.toUpperCase(),
+      async () => saveFile(`${name}.${suffix}`, await make()),
+      "quiet",
+    );
     control.ariaLabel = `Save ${title} as ${suffix.toUpperCase()}`;
     return control;
   });
@@ -51,7 +55,14 @@ function standingAlone(canvas, title, legend, rows) {
     plot.setAttribute(name, value);
   return svgElement(
     "svg",
-    { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": "sans-serif", "font-size": 12, fill: card.color },
+    {
+      width,
+      height,
+      viewBox: `0 0 ${width} ${height}`,
+      "font-family": "sans-serif",
+      "font-size": 12,
+      fill: card.color,
+    },
     svgElement("title", {}, title),
     svgElement("metadata", {}, JSON.stringify(rows)),
     svgElement("rect", { width, height, fill: card.backgroundColor }),

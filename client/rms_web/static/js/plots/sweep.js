@@ -30,9 +30,16 @@ const curveOf = (row) =>
 
 function curvesIn(rows) {
   const names = [...new Set(d3.sort(rows, (row) => Object.values(row.others ?? {})[0]).map(curveOf))];
-  const colours = d3.scaleOrdinal(names, names.length > SERIES.length ? d3.quantize(d3.interpolateTurbo, names.length + 2).slice(1) : SERIES);
+  const colours = d3.scaleOrdinal(
+    names,
+    names.length > SERIES.length ? d3.quantize(d3.interpolateTurbo, names.length + 2).slice(1) : SERIES,
+  );
   const isGrid = names[0] !== "";
-  return { isGrid, colourOf: (row) => colours(curveOf(row)), legend: isGrid ? names.map((name) => [name, colours(name)]) : [] };
+  return {
+    isGrid,
+    colourOf: (row) => colours(curveOf(row)),
+    legend: isGrid ? names.map((name) => [name, colours(name)]) : [],
+  };
 }
 
 const placeOf = (row) => [`At ${plain(row.value)}`, curveOf(row)].filter(Boolean).join(", ");
@@ -88,7 +95,10 @@ function sweepCurve(rows, axis, parameter) {
           strokeWidth: 2,
         }),
         Plot.dot(estimated.filter(isTrusted), { x, y, ...DOT, fill: colour }),
-        Plot.dot(estimated.filter((row) => !isTrusted(row)), hollow),
+        Plot.dot(
+          estimated.filter((row) => !isTrusted(row)),
+          hollow,
+        ),
         Plot.dot(rows.filter(isBound), { ...hollow, symbol: "triangle", rotate: 180 }),
         tip(rows, { x, y, title: (row) => `${placeOf(row)}\n${shortAnswer(row)}` }),
       ],

@@ -73,7 +73,8 @@ function ways(list) {
 
 function bound(result) {
   const [high, confidence] = [result.interval[1], result.confidence];
-  if (isImpossible(result)) return { headline: high < 1 ? "0" : "Undefined", spread: "The event cannot happen" };
+  if (isImpossible(result))
+    return { headline: high < 1 ? "0" : "Undefined", spread: "The event cannot happen" };
   if (high > 1) return { headline: "Not known", spread: "No bound can be defended" };
   if (high >= 1) return { headline: "Not known", spread: "No bound below 1 can be defended" };
   return {

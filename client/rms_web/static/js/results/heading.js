@@ -9,13 +9,17 @@ export const jobName = (job) => String(job.name || job.query.name || shortQuesti
 function shortQuestion({ type, event, value, quantile }) {
   if (quantile != null) return `Level of ${quantile.of}`;
   if (value != null) return `Mean of ${value}`;
-  return { mean_time: `Mean time to ${event}`, frequency: `Frequency of ${event}` }[kindOf({ type })] ?? `P(${event})`;
+  return (
+    { mean_time: `Mean time to ${event}`, frequency: `Frequency of ${event}` }[kindOf({ type })] ??
+    `P(${event})`
+  );
 }
 
 export const labelsOf = (job) => Object.entries(job.labels ?? {}).map(([key, value]) => `${key}=${value}`);
 
 export function sweepLink({ labels }) {
-  const isSwept = /^[\w-]{1,64}$/.test(labels?.sweep ?? "") && Object.keys(labels).some((key) => key.startsWith("sweep."));
+  const isSwept =
+    /^[\w-]{1,64}$/.test(labels?.sweep ?? "") && Object.keys(labels).some((key) => key.startsWith("sweep."));
   return isSwept && element("a", { href: `#/sweeps/${labels.sweep}` }, "part of a sweep");
 }
 

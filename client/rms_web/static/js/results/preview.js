@@ -20,7 +20,8 @@ export function previewFindings(preview, model) {
   const usual = card(
     "What is usual",
     element("p.summary", preview.summary),
-    preview.variables.length > 0 && table("Usual ranges", columns, preview.variables.slice(0, MOST_VARIABLES)),
+    preview.variables.length > 0 &&
+      table("Usual ranges", columns, preview.variables.slice(0, MOST_VARIABLES)),
     others > 0 && element("small", `and ${others} more`),
   );
   return [warnings(preview.warnings), figures([ordinaryPaths(preview, model), usual])];

@@ -29,7 +29,14 @@ export function question(query) {
   if (quantile != null) {
     const [side, chance] = quantile.above != null ? ["above", quantile.above] : ["below", quantile.below];
     const often = isSteady ? " for a share of the time of " : " with probability ";
-    return ["Level that ", code(quantile.of), ` ${kind === "hitting" ? "gets" : "is"} ${side}`, when, often, code(chance)];
+    return [
+      "Level that ",
+      code(quantile.of),
+      ` ${kind === "hitting" ? "gets" : "is"} ${side}`,
+      when,
+      often,
+      code(chance),
+    ];
   }
   if (value != null) {
     const isGiven = String(query.conditional).trim().toLowerCase() === "true";
@@ -39,7 +46,12 @@ export function question(query) {
   }
   if (isSteady) return ["Long-run share of time with ", code(event)];
   const isEver = kind === "hitting" && before == null && within == null;
-  return [kind === "hitting" ? "Probability of " : "Probability that ", code(event), when, isEver && ", ever"];
+  return [
+    kind === "hitting" ? "Probability of " : "Probability that ",
+    code(event),
+    when,
+    isEver && ", ever",
+  ];
 }
 
 /** `x >= u` says little without the value of `u`. */
@@ -47,6 +59,8 @@ export function parametersAsked({ model, query: { type, quantile, ...asked } }) 
   const texts = [...Object.values(asked), ...Object.values(quantile ?? {})];
   const names = new Set(texts.join(" ").match(/[\p{L}\p{N}_]+/gu));
   const bears = (name) => names.has(name) || kindOf({ type }) === "property";
-  const used = Object.entries(model.parameters ?? {}).filter(([name, value]) => bears(name) && value != null && !Array.isArray(value));
+  const used = Object.entries(model.parameters ?? {}).filter(
+    ([name, value]) => bears(name) && value != null && !Array.isArray(value),
+  );
   return used.length > 0 && [", for ", element("code", used.map((pair) => pair.join(" = ")).join(", "))];
 }

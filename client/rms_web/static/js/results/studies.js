@@ -25,7 +25,8 @@ export function sweepFindings(study, { isLinked = false } = {}) {
   const { job, rows } = study;
   const names = sweptNames(study).join(", ");
   const title = [question(job.query), ", by ", element("code", names)];
-  const pointOf = (row) => [row.value, ...Object.values(row.others ?? {})].map((value) => plain(value, 12)).join(", ");
+  const pointOf = (row) =>
+    [row.value, ...Object.values(row.others ?? {})].map((value) => plain(value, 12)).join(", ");
   const linked = (row) => element("a", { href: `#/jobs/${row.id}` }, pointOf(row));
   const values = runsTable("The sweep", rows, names, isLinked ? linked : pointOf, job.confidence);
   return [warnings(study.warnings), sweepFigures(study), card(title, values)];

@@ -10,10 +10,15 @@ export function jobDownloads(job, tableNames) {
     tableNames.map((value) => element("option", { value }, words(value))),
   );
   return downloads(`jobs/${job.id}`, (download) => [
-    [button("Report (HTML)", () => download("/report")), button("Everything (JSON)", () => download("/export"))],
+    [
+      button("Report (HTML)", () => download("/report")),
+      button("Everything (JSON)", () => download("/export")),
+    ],
     [
       field("Table", table),
-      ["csv", "json"].map((syntax) => button(syntax.toUpperCase(), () => download(`/tables/${table.value}.${syntax}`))),
+      ["csv", "json"].map((syntax) =>
+        button(syntax.toUpperCase(), () => download(`/tables/${table.value}.${syntax}`)),
+      ),
     ],
   ]);
 }

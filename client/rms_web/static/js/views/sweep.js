@@ -19,7 +19,8 @@ export async function sweepView({ main, signal, id }) {
   const findings = element("div.stack");
   const cancel = button("Cancel the rest", async () => {
     try {
-      for (const row of unfinished(study).reverse()) await request(`jobs/${row.id}/cancel`, { method: "POST" });
+      for (const row of unfinished(study).reverse())
+        await request(`jobs/${row.id}/cancel`, { method: "POST" });
     } catch (error) {
       fill(fault, notice("error", "Not cancelled", error));
     }
