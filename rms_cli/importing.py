@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
 
 
 def import_model(file: JobFile, asked: Property = None, settings: Settings = None) -> None:
-    """Print the job that equals an SBML or JANI file, or a job that names one."""
+    """Print the job that equals an SBML or JANI file. FILE may also be a job that names one."""
     document = load_job(file, None, settings, asked)
     if not is_imported(document):
         raise CommandError(f"{file} holds no SBML or JANI model. Run it as it is, with `rms run`.")

@@ -53,7 +53,7 @@ def preview(
     settings: Settings = None,
     asked: Property = None,
 ) -> None:
-    """Show a few ordinary paths, each variable's usual range, and how far the event lies from it."""
+    """Show a model's ordinary paths, and how far the event lies."""
     document = load_job(file, seed, settings, asked)
     if server:
         with connect(server) as client:

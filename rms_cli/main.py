@@ -17,6 +17,7 @@ from rms_results.changes import ChangeError
 
 app = typer.Typer(
     no_args_is_help=True,
+    rich_markup_mode=None,  # the boxed help shows every flag as taking a `<bool>`
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

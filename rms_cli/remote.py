@@ -127,7 +127,7 @@ def refine(
         float | None, typer.Option(help="For a mean near 0. Default: as before.")
     ] = None,
 ) -> None:
-    """Go on from an ended job's work, as a new job: to a smaller error, or with a new budget."""
+    """Go on from an ended job's work, as a new job. Give a smaller error, or a new budget."""
     errors = {"relative_error": relative_error, "absolute_error": absolute_error}
     rules = {**errors, "max_steps": max_steps, "max_seconds": max_seconds}
     stop = {key: value for key, value in rules.items() if value is not None}
@@ -151,7 +151,7 @@ def delete(
     ],
     server: Server = None,
 ) -> None:
-    """Remove ended jobs from the server, with all that is stored for them."""
+    """Remove ended jobs from the server, for good."""
     with connect(server) as client:
         found = {job.id: job for job in (find_job(client, each) for each in job_ids)}
         if unfinished := next((job for job in found.values() if not job.ended), None):

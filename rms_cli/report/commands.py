@@ -37,7 +37,7 @@ def report(
     settings: Settings = None,
     asked: Property = None,
 ) -> None:
-    """Write one HTML file with a job or study, its answer, its plots and how to reproduce it."""
+    """Write a job or a study as one HTML file. It has the plots, and how to reproduce them."""
     output = output or Path(f"{'report' if source == '-' else Path(source).stem}.html")
     check_writable(output, source)
     subject = read_ended(source, server)
@@ -65,7 +65,7 @@ def export(
     ] = None,
     server: Server = None,
 ) -> None:
-    """Print a job's result, or a table of its diagnostics, as CSV or JSON."""
+    """Print a job's result or diagnostics as CSV or JSON."""
     if table not in _TABLES:
         raise CommandError(
             f"There is no table {quoted(table)}.{did_you_mean(table, _TABLES)} See: {', '.join(_TABLES)}."

@@ -36,7 +36,7 @@ def coverage(
     as_csv: AsCsv = False,
     output: OutputFile = None,
 ) -> None:
-    """Run a job with a known answer on many seeds, and count the intervals that hold it."""
+    """Count the intervals that hold a known answer, over many seeds."""
     destination = Destination(as_json, as_csv, output, file)
     document = seeded_job(file, seed, settings, asked)
     if not math.isfinite(truth):

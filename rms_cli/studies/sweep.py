@@ -35,7 +35,7 @@ def sweep(
     as_csv: AsCsv = False,
     output: OutputFile = None,
 ) -> None:
-    """Estimate for each value of a parameter, or for each point of a grid."""
+    """Estimate for each value of a parameter, or on a grid."""
     destination = Destination(as_json, as_csv, output, file)
     document = seeded_job(file, seed, settings, asked)
     if not len(set(parameter)) == len(parameter) == len(values):
@@ -70,7 +70,9 @@ def parse_values(text: str) -> list[float]:
         if len(numbers) != 3 or float(numbers[2]) == 0 or (numbers[1] - numbers[0]) / numbers[2] < 0:
             raise CommandError(remedy)
         first, last, step = numbers
-        numbers = [first + k * step for k in range(min(int((last - first) / step), MOST_POINTS) + 1)]
+        if (count := int((last - first) / step) + 1) > MOST_POINTS:
+            raise CommandError(f"The limit is {MOST_POINTS:,} values in a sweep.")
+        numbers = [first + k * step for k in range(count)]
     return [float(number) for number in numbers]
 
 

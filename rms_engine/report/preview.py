@@ -16,7 +16,7 @@ from rms_engine.estimators.views import rounded
 from rms_engine.expressions.calculus import ZERO
 from rms_engine.expressions.outline import Comparison, comparisons, outline_of
 from rms_engine.expressions.parser import COMPARISONS
-from rms_engine.expressions.tree import Node, Time, Variable, is_operation, walk
+from rms_engine.expressions.tree import Apply, Node, Time, Variable, is_operation, walk
 from rms_engine.expressions.writing import written
 from rms_engine.native import rows
 from rms_engine.spec.job import StaticModel
@@ -170,10 +170,11 @@ def _conditions(simulator: Simulator, looks: Floats, weights: Floats) -> list[di
 
 def _as_written(part: Comparison) -> tuple[Node, Node, Node]:
     """The condition, the side of it that varies, and the other."""
-    if part.source is None and is_operation(part.quantity, "neg"):  # a half of `abs(x) > u`
-        condition = part.quantity.arguments[0] < -part.threshold
-    else:
-        condition = part.source or part.quantity > part.threshold
+    condition = part.source or part.quantity > part.threshold
+    if is_operation(condition, "gt", "ge") and is_operation(
+        half := condition.arguments[0], "neg"
+    ):  # of `abs(x) > u`
+        condition = Apply(condition.operation.replace("g", "l"), (half.arguments[0], -condition.arguments[1]))
     inner = condition
     while is_operation(inner, "not"):
         inner = inner.arguments[0]

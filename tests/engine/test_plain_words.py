@@ -6,7 +6,6 @@ import re
 import pytest
 
 import rms_engine
-from tests.engine.running import warning_codes
 from tests.jobs import CHAIN, changed, is_near
 
 POOL = {"type": "jump", "state": {"A": 5, "B": 3}}
@@ -46,7 +45,7 @@ def test_an_event_with_no_comparison_says_how_it_was_read():
 def test_a_model_with_no_randomness_is_called_so_and_not_told_to_run_longer(drift):
     model = {"type": "sde", "state": {"x": 1, "y": 0}, "drift": drift, "step": 0.01}
     result = estimate(model, {"type": "hitting", "event": "x > 3", "within": 10})
-    assert warning_codes(result)[0] == "no_randomness"
+    assert result.warnings[0]["code"] == "no_randomness"
     assert not re.search("[Aa]llow more|1e-13|1e\\+300", said(result))
     assert result.stopped_by == "replicas"
 

@@ -66,7 +66,7 @@ def assert_fits_a_phone(page):
 
 def assert_usable_by_keyboard(page):
     """Tab reaches every control in the view, and shows where it is."""
-    controls = page.locator("main :is(a, button, input, select, summary, textarea):visible").all()
+    controls = page.locator("main :is(a, button, input, select, summary, textarea, .scrolls):visible").all()
     page.locator("main").focus()
     for control in controls:
         page.keyboard.press("Tab")

@@ -12,6 +12,7 @@ from tests.web.reading import (
     assert_fits_a_phone,
     assert_usable_by_keyboard,
     numbers_in,
+    plot,
     shown_estimate,
     wait_for_all_of_the_job,
 )
@@ -100,6 +101,7 @@ def test_an_edited_example_can_be_chosen_afresh(page, editor):
     expect(chooser).to_have_value("ou")
     editor.press("Space")
     expect(chooser).to_have_value("")
+    plot(page, "preview")  # which brings controls of its own
     assert_usable_by_keyboard(page)
 
 
