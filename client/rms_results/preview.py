@@ -1,5 +1,6 @@
 """A look at a model's ordinary paths."""
 
+import math
 from typing import Any
 
 from rms_results import plots
@@ -33,6 +34,9 @@ class Preview(Shown):
 
 
 def usual_range(of: dict[str, Any]) -> str:
-    if of["low"] == of["high"]:
-        return "not a number" if of["low"] is None else f"usually {of['low']:.4g}"
-    return f"usually {of['low']:.4g} to {of['high']:.4g}, median {of['median']:.4g}"
+    """With enough digits to show its width."""
+    low, high = of["low"], of["high"]
+    if low == high:
+        return "not a number" if low is None else f"usually {low:.6g}"
+    digits = 3 + max(0, int(math.log10(max(abs(low), abs(high)) / (high - low))))
+    return f"usually {low:.{digits}g} to {high:.{digits}g}"

@@ -60,7 +60,8 @@ def ways_in(simulator: Simulator, design: Design, tally: Tally) -> list[Way]:
 def explained(simulator: Simulator, design: Design, tally: Tally, ways: list[Way]) -> str:
     if design.name == "plain paths":
         return "The answer comes from ordinary paths, and plain simulation measured it best."
-    subject = "The event is" if simulator.functional.is_confined else "The large values are"
+    is_event = simulator.functional.is_confined and simulator.job.query.event is not None
+    subject = "The event is" if is_event else "The large values are"
     subject = "The level is" if simulator.functional.quantile else subject
     return f"{subject} reached {_manner(simulator, design, tally, ways)}; {_sampler(simulator, design)}."
 

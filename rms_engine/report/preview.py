@@ -4,6 +4,8 @@ Paths are run for longer and longer, with ever fewer steps shown, until they hav
 """
 
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
+from rms_engine.errors import EstimationError
 from rms_engine.estimators.task import Task, plain_walk
 from rms_engine.estimators.views import rounded
 from rms_engine.expressions.calculus import ZERO
@@ -25,6 +28,7 @@ from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Sampler
 from rms_engine.walkers.simulator import Simulator
+from rms_results.preview import usual_range
 
 _LOOKS = 200  # at each path
 _NUMBERS = 200_000  # in all looks at all paths
@@ -34,6 +38,7 @@ _MOST_WORK = 1.5e8  # of one run, and the next is longer by this factor:
 _LONGER = 5
 _MEMORY_IN_LOOKS, _FORGOTTEN = 10, 0.3
 _USUAL = 0.025, 0.5, 0.975
+_ONE_COMPARISON = re.compile(r"\s*(\w+)\s*[<>=]=?\s*[\w.+-]+\s*")
 
 
 @stored
@@ -47,7 +52,7 @@ class Preview(Task):
         looks, weights = _usual_looks(simulator, paths)
         variables = _variables(simulator, looks, weights)
         conditions = _conditions(simulator, looks, weights)
-        event = simulator.job.query.event
+        findings, event = _findings(simulator, conditions, looks, weights), simulator.job.query.event
         seen = looks if simulator.job.query.kind == "at_time" else np.concatenate(paths)
         reached = (
             None if event is None else len(set(seen[simulator.evaluate([event], seen)[:, 0] > 0, rows.ROOT]))
@@ -58,7 +63,7 @@ class Preview(Task):
         if reason := why_not_random(simulator.job.model):
             warnings.append({"code": "no_randomness", "message": reason})
         return {
-            "summary": _in_words(len(paths), reached, conditions, is_whole, "paths" if shown else "draws"),
+            "summary": _in_words(len(paths), reached, findings, is_whole, "paths" if shown else "draws"),
             "paths": [_drawn(simulator, path) for path in shown],
             "variables": variables,
             "conditions": conditions,
@@ -163,9 +168,26 @@ def _conditions(simulator: Simulator, looks: Floats, weights: Floats) -> list[di
     sides = [side for part in parts for side in (part.margin, *_as_written(part)[1:])]
     values = simulator.evaluate(sides, looks) if parts else np.zeros((0, 0))
     found = [_condition(part, values[:, 3 * at : 3 * at + 3], weights) for at, part in enumerate(parts)]
+    text = simulator.job.document["query"].get("event")
+    typed = _ONE_COMPARISON.fullmatch(str(text))
+    if (
+        typed
+        and len(found) == 1
+        and _is_defined(simulator, typed[1])
+        and parts[0].source is event
+        and _is_fixed(_as_written(parts[0])[2])
+    ):
+        found[0] |= {
+            "condition": typed[0].strip(),
+            "quantity": typed[1],
+        }  # and not the definition written out
     return sorted(found, key=lambda each: math.inf if each["spreads"] is None else each["spreads"])[
         :_MOST_CONDITIONS
     ]
+
+
+def _is_defined(simulator: Simulator, name: str) -> bool:
+    return name in (simulator.job.document["model"].get("definitions") or {})
 
 
 def _as_written(part: Comparison) -> tuple[Node, Node, Node]:
@@ -181,8 +203,11 @@ def _as_written(part: Comparison) -> tuple[Node, Node, Node]:
     if not is_operation(inner, *COMPARISONS.values()):
         return condition, inner, ZERO
     left, right = inner.arguments
-    varies = any(isinstance(node, Variable | Time) for node in walk([left]))
-    return (condition, left, right) if varies else (condition, right, left)
+    return (condition, right, left) if _is_fixed(left) else (condition, left, right)
+
+
+def _is_fixed(expression: Node) -> bool:
+    return not any(isinstance(node, Variable | Time) for node in walk([expression]))
 
 
 def _condition(part: Comparison, values: Floats, weights: Floats) -> dict[str, Any]:
@@ -209,20 +234,26 @@ def _drawn(simulator: Simulator, path: Floats) -> dict[str, Any]:
     return {"time": rounded(path[:, rows.CLOCK] * simulator.dynamics.tick), "states": states}
 
 
-def _in_words(
-    count: int, reached: int | None, conditions: list[dict[str, Any]], is_whole: bool, noun: str
-) -> str:
+def _findings(
+    simulator: Simulator, conditions: list[dict[str, Any]], looks: Floats, weights: Floats
+) -> list[str]:
+    """A sentence on the nearest condition, and one on the value that is asked about."""
+    query, sentences = simulator.job.query, []
+    if conditions:
+        nearest = conditions[0]
+        spreads, said = nearest["spreads"] or 0, f"{nearest['quantity']} is {usual_range(nearest)}"
+        gap = f", and {nearest['condition']} lies {spreads:g} standard deviations from its mean"
+        sentences.append(f"{said}{gap * (spreads > 0)}.")
+    if value := query.value or (query.quantile and query.quantile.of):
+        with suppress(EstimationError):  # it may be defined only in the event
+            usual = _range(simulator.evaluate([value], looks)[:, 0], weights)
+            sentences.append(f"The value is {usual_range(usual)}.")
+    return sentences
+
+
+def _in_words(count: int, reached: int | None, findings: list[str], is_whole: bool, noun: str) -> str:
     said = f"{count:,} ordinary {noun} were run."
     if reached is not None:
         said = f"{f'{reached:,}' if reached else 'None'} of {count:,} ordinary {noun} showed the event."
-    if conditions and (nearest := conditions[0])["low"] is not None:
-        low, high, spreads = nearest["low"], nearest["high"], nearest["spreads"]
-        usual = f"at {low:.3g}" if low == high else f"between {low:.3g} and {high:.3g}"
-        said += f" {nearest['quantity']} is usually {usual}"
-        is_far = spreads is not None and spreads > 0
-        said += (
-            f", and {nearest['condition']} lies {spreads:g} standard deviations from its mean."
-            if is_far
-            else "."
-        )
-    return said + ("" if is_whole else " The paths are too short to show all that the question is about.")
+    too_short = [] if is_whole else ["The paths are too short to show all that the question is about."]
+    return " ".join([said, *findings, *too_short])

@@ -64,12 +64,10 @@ def in_words(simulator: Simulator, point: Floats) -> str:
             else (steady, name)
         )
     found.sort(key=lambda each: -abs(each[0]))
-    texts = (
-        f"{'high' if size > 0 else 'low'} {name}"
-        for size, name in found[:_MOST_NAMED]
-        if abs(size) > abs(found[0][0]) / 2
-    )
-    return " and ".join(dict.fromkeys(texts))
+    large = (each for each in found if abs(each[0]) > abs(found[0][0]) / 2)
+    texts = list(dict.fromkeys(f"{'high' if size > 0 else 'low'} {name}" for size, name in large))
+    # With no count of the others, since ways with the same words are taken for one.
+    return " and ".join([*texts[:_MOST_NAMED], *["other draws"] * (len(texts) > _MOST_NAMED)])
 
 
 def _gamma(normals: Floats, shape: float) -> Floats:
