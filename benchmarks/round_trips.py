@@ -3,6 +3,7 @@
 import selectors
 import socket
 import threading
+import time
 from contextlib import suppress
 
 from sqlalchemy import make_url
@@ -66,9 +67,14 @@ def rows(url, quick):
 
         small = [trips_for(SMALL | {"seed": seed})[0] for seed in range(6 if quick else 24)][4:]
         yield ["a small job, from its submission to its end", sum(small) / len(small)]
-        stop = {"relative_error": 1e-6, "max_seconds": 3 if quick else 20}
+        seconds, before = 3 if quick else 20, relay.round_trips
+        time.sleep(seconds)
+        chores = relay.round_trips - before
+        yield ["a second of an idle server's chores", chores / seconds]
+        stop = {"relative_error": 1e-6, "max_seconds": seconds}
         trips, chunks = trips_for(examples()["ou"] | {"seed": 1, "stop": stop})
         yield [f"each of a long job's {chunks} chunks", trips / chunks]
+        yield ["the same, less those chores", (trips - chores) / chunks]
 
 
 def main():

@@ -1,13 +1,14 @@
 """The referee of a race: it gives more work to the samplers whose trials leave the result open."""
 
 import math
+from functools import reduce
 
 from rms_engine.adaptation.entering import Entrant, usual_way
 from rms_engine.adaptation.ledger import Script
 from rms_engine.adaptation.race import Race
 from rms_engine.adaptation.routes import FindHidden
 from rms_engine.adaptation.standings import Entry
-from rms_engine.adaptation.trials import try_out
+from rms_engine.adaptation.trials import ShortRun, Trial, try_out
 from rms_engine.doubt import Doubt
 from rms_engine.importance.ways import Ways
 from rms_engine.settings import SETTINGS
@@ -15,6 +16,7 @@ from rms_engine.walkers.sampler import Importance
 
 _HINT, _STRONG_HINT = 1.5, 2.0  # standard errors, at which a higher estimate is worth following up
 _GROWTH = 4
+_PIECE_WORK, _MOST_PIECES = 1.5e7, 16
 _CLOSE = 2.0  # times the leader's cost
 
 _UNFOLLOWED_WAY = Doubt(
@@ -30,13 +32,17 @@ def prolong_trials(race: Race) -> Script[None]:
     while True:
         yield from race.until(lambda: contenders(race))
         deserved = contenders(race)
-        runs = []
+        runs: list[tuple[Entry, ShortRun]] = []
         for entry, work in deserved.items():
             counts, work = entry.trial.tally.counts, min(max(entry.work, work / 4), _GROWTH * entry.work)
-            runs.append(entry.trial.next_run(work * counts.tree_steps / counts.work))
-        trials = yield from try_out(ledger, runs)
-        for entry, more in zip(deserved, trials, strict=True):
-            race.standings.prolong(entry, more)
+            # A long one goes in pieces, side by side, if each still has roots enough.
+            roots = entry.effective_roots * work / counts.work
+            pieces = max(1, int(min(work / _PIECE_WORK, roots / SETTINGS.effective_roots, _MOST_PIECES)))
+            runs += [(entry, entry.trial.next_run(work / pieces * counts.tree_steps / counts.work))] * pieces
+        trials = yield from try_out(ledger, [run for _, run in runs])
+        for entry in deserved:
+            made = [trial for (owner, _), trial in zip(runs, trials, strict=True) if trial and owner is entry]
+            race.standings.prolong(entry, reduce(Trial.joined, made) if made else None)
 
 
 def contenders(race: Race) -> dict[Entry, float]:
