@@ -54,7 +54,7 @@ class Placement(BaseModel):
 
 
 class ResolvedMethod(Placement):
-    type: str = always("As in a job. It is `monte_carlo` also where plain paths won the race.")
+    type: str | None = sometimes("As in a job, or `monte_carlo` where plain simulation stood in.")
     replicas: int | None = sometimes("How many were run.")
     roots: int | None = sometimes("In a replica, on average.")
     scheme: str | None = sometimes("As in a job.")

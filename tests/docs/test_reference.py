@@ -1,4 +1,3 @@
-import gzip
 import json
 
 import pytest
@@ -9,7 +8,7 @@ from rms_api.result_schemas import Preview, Result
 from rms_engine.examples import examples
 from tests.docs.reference import PAGE, SECTIONS, keys_of, page
 from tests.jobs import CHAIN, QUEUE, SDE, changed
-from tests.releases.test_releases import RELEASES
+from tests.releases.test_releases import RELEASES, expected_of
 
 NAMED_BY_USERS = ("job", "states", "parameters")
 BIASED = {"failure_biasing": {"failures": ["arrival"]}}
@@ -65,7 +64,7 @@ def test_real_results_hold_the_keys_of_the_reference_and_no_others(results, mode
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_the_results_of_each_release_fit_the_reference(release):
-    for then in json.loads(gzip.decompress((release / "expected.json.gz").read_bytes()))["ended"]:
+    for then in expected_of(release)["ended"]:
         for model, found in ((Result, then["job"]["result"]), (Diagnostics, then["diagnostics"])):
             if found:
                 model.model_validate(found)

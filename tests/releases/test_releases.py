@@ -8,15 +8,22 @@ from statistics import NormalDist
 
 import pytest
 
+from rms_engine.version import ENGINE_VERSION
 from rms_results.summary import summary
 from rms_store.workers import expire_leases
 from rms_worker.sweeper import Sweeper
 from tests.api.parts import api_in_process, schema_faults
 from tests.engine.running import warning_codes
+from tests.postgres import running_postgres
+from tests.releases.copying import copied
 
 RELEASES = [file.parent for file in sorted(Path(__file__).parent.glob("*/rms.db.gz"))]
 # The jobs' model is x' = 0.99 x + 0.1 z, whose steady state is normal, and their event is x >= 3.7.
 EXACT = NormalDist(0, (0.01 / (1 - 0.99**2)) ** 0.5).cdf(-3.7)
+
+
+def expected_of(release):
+    return json.loads(gzip.decompress((release / "expected.json.gz").read_bytes()))
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -26,14 +33,23 @@ def release(request):
 
 @pytest.fixture
 def expected(release):
-    return json.loads(gzip.decompress((release / "expected.json.gz").read_bytes()))
+    return expected_of(release)
 
 
-@pytest.fixture
-def api(release, expected, tmp_path):
+@pytest.fixture(scope="module")
+def postgres():
+    with running_postgres() as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def api(request, release, expected, tmp_path):
     """Today's service on that release's database, migrated, with that release's key."""
     (tmp_path / "rms.db").write_bytes(gzip.decompress((release / "rms.db.gz").read_bytes()))
-    with api_in_process(tmp_path) as running:
+    url = f"sqlite:///{tmp_path}/rms.db"
+    if request.param == "postgresql":
+        url = copied(url, request.getfixturevalue("postgres").create_database())
+    with api_in_process(tmp_path, database_url=url) as running:
         assert running.http.get("/v1/jobs").status_code == 401
         running.http.headers.update(expected["headers"])
         expire_leases(running.database)
@@ -59,6 +75,14 @@ def assert_right(job):
     assert abs(result["estimate"] - EXACT) < 4 * result["relative_error"] * EXACT
 
 
+def has_an_older_engine(expected):
+    return expected["ended"][0]["job"]["result"]["engine_version"] != ENGINE_VERSION
+
+
+OLDER = [folder for folder in RELEASES if has_an_older_engine(expected_of(folder))]
+of_an_older_engine = pytest.mark.parametrize("release", OLDER, ids=lambda folder: folder.name)
+
+
 def test_this_release_has_left_a_database():
     assert version("rms") in [folder.name for folder in RELEASES], "run `python -m tests.releases.make`"
 
@@ -79,9 +103,11 @@ def test_unfinished_jobs_finish(api, expected):
     for then in before:
         job = api.read(f"/v1/jobs/{then['id']}")
         assert_right(job)
-        assert ("started_afresh" in warning_codes(job["result"])) == (then["status"] == "running")
+        must_restart = then["status"] == "running" and has_an_older_engine(expected)
+        assert ("started_afresh" in warning_codes(job["result"])) == must_restart
 
 
+@of_an_older_engine
 @pytest.mark.parametrize("is_swept", [False, True])
 def test_a_running_job_that_is_cancelled_keeps_its_last_estimate(api, expected, is_swept):
     (then,) = (job for job in map(api.read, expected["unfinished"]) if job["status"] == "running")
@@ -101,6 +127,7 @@ def test_a_running_job_that_is_cancelled_keeps_its_last_estimate(api, expected, 
     assert "last estimate" in str(summary(result))
 
 
+@of_an_older_engine
 def test_a_refinement_that_starts_afresh_never_gives_less(api, expected):
     then = next(each["job"] for each in expected["ended"] if each["job"]["status"] == "succeeded")
     refined = api.http.post(

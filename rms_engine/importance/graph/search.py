@@ -24,11 +24,10 @@ _BATCH_WORK, _MOVE_WORK = 5e4, 30.0
 
 @dataclass(frozen=True)
 class Graph:
-    """State 0 is the start. What lies beyond an `unknown` state was not found. One that `is_full` had no more room."""
+    """State 0 is the start. What lies beyond an `unknown` state was not found."""
 
     found: Found
     variables: list[int]
-    is_full: bool = False
 
     def __len__(self) -> int:
         return len(self.found.kind)
@@ -133,7 +132,7 @@ def search(
     used = dict.fromkeys(("states", "kind", "cost", "depth", "reward", "exits", "edges"), count)
     used |= dict.fromkeys(("target", "transition", "rate"), edges)
     found = found._replace(**{name: getattr(found, name)[:length] for name, length in used.items()})
-    return Graph(_rehashed(found), variables, is_full=not has_room)
+    return Graph(_rehashed(found), variables)
 
 
 def _restarting(moves: Moves, restarts: Mask, start: Floats) -> Moves:
