@@ -17,6 +17,7 @@ from rms_engine.walkers.sampler import Importance
 _HINT, _STRONG_HINT = 1.5, 2.0  # standard errors, at which a higher estimate is worth following up
 _GROWTH = 4
 _PIECE_WORK, _MOST_PIECES = 1.5e7, 16
+_REHEARSAL = 0.4  # of the work so far
 _CLOSE = 2.0  # times the leader's cost
 
 _UNFOLLOWED_WAY = Doubt(
@@ -73,7 +74,7 @@ def _deserved(race: Race, entry: Entry) -> float:
             return proof
         # Where the user's method runs, this is the only check on it.
         is_check = not entry.is_allowed and entry.error > race.ledger.job.stop.relative_error
-        return max(comparison, SETTINGS.search_work / 4 if is_check else 0.0)
+        return max(comparison, SETTINGS.search_work / 4 if is_check else 0.0, _rehearsal(race, entry))
     if _challenges(race, entry, leader) and entry.error > leader.error:
         return max(proof, SETTINGS.search_work * (_GROWTH if leader.is_blind else 0.5))
     if leader.is_blind and entry is standings.best_piloted(entry.is_allowed):  # nothing else could expose it
@@ -85,6 +86,12 @@ def _deserved(race: Race, entry: Entry) -> float:
     if (entry.is_outdated and entry.effective_roots) or (is_close and is_unproven):
         return min(proof / 4, 4 * leader.work)
     return comparison if is_close and entry.is_allowed else 0.0
+
+
+def _rehearsal(race: Race, leader: Entry) -> float:
+    """A leader that was hard to find may only seem cheap. A trial as long as the job shows that in time to mend it."""
+    is_hard = race.ledger.work > 2 * SETTINGS.search_work and leader.is_piloted and leader.is_allowed
+    return min(2 * race.work_left, _REHEARSAL * race.ledger.work) if is_hard else 0.0
 
 
 def _challenges(race: Race, entry: Entry, leader: Entry, errors: float = _HINT) -> bool:
