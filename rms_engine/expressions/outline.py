@@ -43,6 +43,11 @@ def is_condition(node: Node) -> bool:
     return is_operation(node, *_OPPOSITE, "not")
 
 
+def is_fixed(expression: Node) -> bool:
+    """It depends on neither the state nor the time."""
+    return not any(isinstance(node, Variable | Time) for node in walk([expression]))
+
+
 def outline_of(event: Node) -> Outline:
     return _Outliner().outline(event, False, 0)
 
@@ -118,10 +123,6 @@ def closeness(outline: Outline, scores: Scores) -> Node:
         return combine(at_least, joined, ZERO)
 
     return combine(at_least, (join(outline, at_lag) for at_lag in scores), ZERO)
-
-
-def _is_fixed(node: Node) -> bool:
-    return not any(isinstance(leaf, Variable | Time) for leaf in walk([node]))
 
 
 def _votes(operation: str, count: Node, least: Node) -> list[Node]:
@@ -207,9 +208,9 @@ def _without_not(condition: Node, negated: bool) -> tuple[Node, bool]:
 
 
 def _exceeds(high: Node, low: Node, strict: bool) -> Comparison:
-    if _is_fixed(low):
+    if is_fixed(low):
         return Comparison(high, low, strict)
-    if _is_fixed(high):
+    if is_fixed(high):
         return Comparison(-low, -high, strict, flipped=True)
     return Comparison(high - low, ZERO, strict)
 

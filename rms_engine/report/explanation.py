@@ -9,6 +9,7 @@ from rms_engine.adaptation.design import Design
 from rms_engine.arrays import Floats
 from rms_engine.estimators.ratio import Ratio
 from rms_engine.estimators.tally import Tally
+from rms_engine.expressions.outline import is_fixed
 from rms_engine.expressions.writing import written
 from rms_engine.walkers.simulator import Simulator
 
@@ -50,9 +51,11 @@ def ways_in(simulator: Simulator, design: Design, tally: Tally) -> list[Way]:
     for name, column in zip(names, tally.replicas.parts.T, strict=False):
         scores[name] += column
     shares = {name: Ratio.of(column, tally.replicas.score) for name, column in scores.items()}
+    constant = {written(part) for part in simulator.functional.parts if is_fixed(part)}  # of `max(0, x) > u`
     ways = [
         Way(name, min(share.value, 1.0), share.relative_error and share.relative_error * share.value)
         for name, share in shares.items()
+        if share.value or name not in constant
     ]
     return sorted(ways, key=lambda way: -way.share) if len(ways) > 1 else []
 

@@ -6,7 +6,7 @@ Paths are run for longer and longer, with ever fewer steps shown, until they hav
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from rms_engine.errors import EstimationError
 from rms_engine.estimators.task import Task, plain_walk
 from rms_engine.estimators.views import rounded
 from rms_engine.expressions.calculus import ZERO
-from rms_engine.expressions.outline import Comparison, comparisons, outline_of
+from rms_engine.expressions.outline import Comparison, comparisons, is_fixed, outline_of, threshold_of
 from rms_engine.expressions.parser import COMPARISONS
-from rms_engine.expressions.tree import Apply, Node, Time, Variable, is_operation, walk
+from rms_engine.expressions.tree import Apply, Node, is_operation
 from rms_engine.expressions.writing import written
 from rms_engine.native import rows
 from rms_engine.spec.job import StaticModel
@@ -164,23 +164,21 @@ def _variables(simulator: Simulator, looks: Floats, weights: Floats) -> list[dic
 def _conditions(simulator: Simulator, looks: Floats, weights: Floats) -> list[dict[str, Any]]:
     """The event's comparisons, the nearest first."""
     event = simulator.job.query.event
-    parts = list(comparisons(outline_of(event)))[: 8 * _MOST_CONDITIONS] if event else []
+    if event is None:
+        return []
+    # An event on a definition goes by the user's name for it, and is not taken apart.
+    typed = _ONE_COMPARISON.fullmatch(str(simulator.job.document["query"].get("event")))
+    whole = typed and _is_defined(simulator, typed[1]) and threshold_of(event)
+    if whole and is_fixed(_as_written(whole := replace(whole, source=event))[2]):
+        parts = [whole]
+    else:
+        typed, parts = None, [part for part in comparisons(outline_of(event)) if not is_fixed(part.margin)]
+    parts = parts[: 8 * _MOST_CONDITIONS]
     sides = [side for part in parts for side in (part.margin, *_as_written(part)[1:])]
     values = simulator.evaluate(sides, looks) if parts else np.zeros((0, 0))
     found = [_condition(part, values[:, 3 * at : 3 * at + 3], weights) for at, part in enumerate(parts)]
-    text = simulator.job.document["query"].get("event")
-    typed = _ONE_COMPARISON.fullmatch(str(text))
-    if (
-        typed
-        and len(found) == 1
-        and _is_defined(simulator, typed[1])
-        and parts[0].source is event
-        and _is_fixed(_as_written(parts[0])[2])
-    ):
-        found[0] |= {
-            "condition": typed[0].strip(),
-            "quantity": typed[1],
-        }  # and not the definition written out
+    if typed:
+        found[0] |= {"condition": typed[0].strip(), "quantity": typed[1]}
     return sorted(found, key=lambda each: math.inf if each["spreads"] is None else each["spreads"])[
         :_MOST_CONDITIONS
     ]
@@ -203,11 +201,7 @@ def _as_written(part: Comparison) -> tuple[Node, Node, Node]:
     if not is_operation(inner, *COMPARISONS.values()):
         return condition, inner, ZERO
     left, right = inner.arguments
-    return (condition, right, left) if _is_fixed(left) else (condition, left, right)
-
-
-def _is_fixed(expression: Node) -> bool:
-    return not any(isinstance(node, Variable | Time) for node in walk([expression]))
+    return (condition, right, left) if is_fixed(left) else (condition, left, right)
 
 
 def _condition(part: Comparison, values: Floats, weights: Floats) -> dict[str, Any]:

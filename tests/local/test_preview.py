@@ -69,3 +69,10 @@ def test_a_fault_on_the_paths_is_raised():
 def test_a_preview_is_plain_json_and_follows_the_seed(name):
     first, second = (rms_engine.preview(examples()[name] | {"seed": 1}) for _ in range(2))
     assert json.dumps(first, allow_nan=False) == json.dumps(second)
+
+
+def test_an_event_on_a_definition_keeps_its_name_and_has_one_way_in():
+    job = changed(QUEUE, {"model.definitions": {"waiting": "max(0, n - 1)"}, "query.event": "waiting >= 9"})
+    [condition] = rms_engine.preview(job).conditions
+    assert (condition["quantity"], condition["threshold"], condition["low"]) == ("waiting", 9, 0)
+    assert rms_engine.estimate(job, workers=1).ways == []
