@@ -37,7 +37,7 @@ _BOLD_WORK = (
 )  # beyond which the estimate so far would grow stale, and a cancelled wave be a loss
 _LATE_GROWTH = 3
 _FIRST_WAVE_SHARE = 0.1  # of the work that the race foresees, for a large job
-_LARGEST_FIRST_WAVE = 64 * CHUNK_WORK
+_LARGEST_FIRST_WAVE = 6 * CHUNK_WORK  # or a few cores would be long without a first result
 _FEWEST_REPLICAS = 2
 _CANCELLING = 5e-4  # of the mean size of a value
 _MARGIN = 1.08  # a little past the target, so that one more wave is seldom needed

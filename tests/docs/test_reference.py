@@ -40,8 +40,7 @@ def documented(model):
 
 @pytest.fixture(scope="module")
 def results():
-    quick = {"relative_error": 0.2}
-    return [rms_engine.estimate(job | {"seed": 1, "stop": quick | job.get("stop", {})}, 1) for job in JOBS]
+    return [rms_engine.estimate(changed(job, {"seed": 1, "stop.relative_error": 0.2}), 1) for job in JOBS]
 
 
 def test_the_page_is_the_one_that_the_schemas_give():

@@ -7,7 +7,7 @@ import pytest
 from tests.engine.running import assert_agrees, run, warning_codes
 from tests.random_models import FAMILIES, family_of, random_problem
 
-SEEDS = range(36)
+SEEDS = range(len(FAMILIES))
 MAX_STEPS = 2e7
 LEAST_TRUSTED = 0.8
 

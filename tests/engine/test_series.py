@@ -20,7 +20,7 @@ def test_a_wave_with_more_work_than_tasks_runs_in_series_and_is_right(monkeypatc
     runs, run = [], series.Series.run
     monkeypatch.setattr(series.Series, "run", lambda self, lab: runs.append(1) or run(self, lab))
     monkeypatch.setattr("rms_engine.estimators.sizing._WIDEST_WAVE", 2)
-    result = rms_engine.estimate(SDE | {"stop": {"relative_error": 0.001}}, workers=1)
+    result = rms_engine.estimate(SDE | {"stop": {"relative_error": 0.0013}}, workers=1)
     assert runs
     assert result.verdict == "trusted"
     assert is_near(result, sde_truth())

@@ -77,7 +77,6 @@ def assert_exact(noise, limits, **drawn):
         ("gamma(2e5, 1)", stats.gamma(2e5), (1, -1)),
         ("chi_square(5)", stats.chi2(5), (1, -1)),
         ("gumbel(3, 2)", stats.gumbel_r(3, 2), (1, -1)),
-        ("beta(3, 5)", stats.beta(3, 5), (-1,)),
     ],
 )
 def test_every_law_is_exact_down_to_1e_300(noise, law, sides):
@@ -85,6 +84,12 @@ def test_every_law_is_exact_down_to_1e_300(noise, law, sides):
     assert_exact(
         noise, [((law.ppf, law.isf)[side > 0](chance), side, chance) for chance in chances for side in sides]
     )
+
+
+def test_the_lower_tail_of_a_beta_law():
+    """SciPy's quantile gives up far out, so the thresholds come from the tail's first term, 35 x³."""
+    thresholds = [(chance / 35) ** (1 / 3) for chance in (0.3, 1e-4, 1e-12, 1e-20, 1e-100, 1e-300)]
+    assert_exact("beta(3, 5)", [(x, -1, stats.beta(3, 5).cdf(x)) for x in thresholds], batches=100)
 
 
 @pytest.mark.parametrize(
