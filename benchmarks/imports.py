@@ -45,7 +45,6 @@ def with_roadrunner(roadrunner, source, duration):
     runner = roadrunner.RoadRunner(source)
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
-    runner.integrator.maximum_num_steps = 2**31 - 1
     return wall_seconds(lambda: runner.simulate(0, duration, 2))
 
 

@@ -56,7 +56,7 @@ def main():
     print_table(
         f"OU with a dense drift at 1e-7, to {error:.1%}, as the model grows",
         ["variables", *shared, "ns per step of the job", "of plain paths", "ratio", "MB"],
-        by_size((1, 5) if quick else (1, 5, 10, 25, 50), error),
+        by_size((1, 5) if quick else (1, 5, 10, 25), error),
         "Core-seconds include compiling and learning. The time per step leaves them out: it is the difference"
         " between a short and a long run.",
     )
