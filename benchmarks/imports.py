@@ -34,6 +34,16 @@ def as_sbml(network):
     )
 
 
+def typed_in(network):
+    """With a parameter for each rate constant, as the document has. Equal numbers would share their products."""
+    model = network.model()
+    for number, (transition, (_, used, _)) in enumerate(
+        zip(model["transitions"], network.reactions, strict=True)
+    ):
+        transition["rate"] = "*".join([f"k{number}", *used])
+    return model | {"parameters": {f"k{number}": each[0] for number, each in enumerate(network.reactions)}}
+
+
 def wall_seconds(action):
     """Since other processes do some of the work."""
     began = time.perf_counter()
@@ -65,7 +75,7 @@ def rows(jumps, repeats):
         ("100 reactions", conversions(100)),
     ):
         source = as_sbml(network)
-        models = {"type": "sbml", "source": source}, network.model()
+        models = {"type": "sbml", "source": source}, typed_in(network)
         runs = [stepper({"model": model, "query": QUERY}, 2 * jumps) for model in models]
         imported, typed = map(
             statistics.median,

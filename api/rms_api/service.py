@@ -27,6 +27,8 @@ class Service:
         self.previewer = Previewer()
         # Checking and storing jobs get few threads, so that a flood of them leaves room for reads.
         self._intake = CapacityLimiter(3)
+        # One job is stored at a time, since each further thread at work slows every read.
+        self.storing = threading.Lock()
 
     def start(self) -> None:
         self.doorbell.start()

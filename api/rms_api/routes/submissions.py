@@ -131,7 +131,8 @@ def _accept(
         request_digest=hashlib.sha256(request.encode()).hexdigest() if idempotency_key else None,
     )
     try:
-        stored, is_new = submit_job(service.database, submission, settings.max_unfinished_jobs)
+        with service.storing:
+            stored, is_new = submit_job(service.database, submission, settings.max_unfinished_jobs)
     except KeyReusedError:
         remedy = "This key came before with another request. Use a new key for a new job."
         raise invalid("idempotency_key_reused", [Problem("Idempotency-Key", remedy)]) from None
