@@ -53,7 +53,8 @@ class WaitTimeoutError(ClientError, TimeoutError):
 
     def __init__(self, job_id: str, silent_seconds: float = 0.0) -> None:
         super().__init__(job_id, silent_seconds)
-        self.job_id, self.silent_seconds = job_id, silent_seconds
+        self.job_id = job_id
+        self.silent_seconds = silent_seconds
 
     def __str__(self) -> str:
         if self.silent_seconds:
