@@ -1,7 +1,6 @@
 """The client: submits jobs and finds them again."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
@@ -13,7 +12,7 @@ from rms_client.job import DEFAULT_WAIT, JSON_BODY, Job, create_job, job_path
 from rms_client.transport import Deadline, Transport, fits_a_header
 from rms_results.preview import Preview
 from rms_results.result import Result
-from rms_results.sweep import Sweep, Values, follower, grid, jobs_at
+from rms_results.sweep import Sweep, Values, grid, jobs_at, swept
 
 _DEFAULT_SERVER = "http://127.0.0.1:8000"
 _REQUESTS_AT_ONCE = 8
@@ -100,16 +99,7 @@ class Client:
         points, job = grid(values), self._validate(body_of(spec))
         jobs = jobs_at(job, points, labelled=True)
         self._validate_all(map(body_of, jobs))
-        found = Sweep(job, points)
-        try:
-            run_jobs(self.submit, jobs, follower(found, plot, on_update))
-        except KeyboardInterrupt:
-            if not found["rows"]:
-                raise
-            warnings.warn(
-                "The sweep was interrupted. These are the jobs that had ended.", RuntimeWarning, stacklevel=2
-            )
-        return found
+        return swept(job, points, lambda keep: run_jobs(self.submit, jobs, keep), plot, on_update)
 
     def job(self, job_id: str) -> Job:
         return Job(self._transport, self._transport.json("GET", job_path(job_id)))

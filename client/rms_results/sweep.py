@@ -3,6 +3,7 @@
 import json
 import math
 import secrets
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from os import PathLike
@@ -25,6 +26,7 @@ LABEL = "sweep"
 
 Point = dict[str, float]
 Values = Mapping[str, Iterable[float]]
+Keep = Callable[[int, Result | str], None]
 
 _LONGEST_NAME = 200
 
@@ -135,10 +137,15 @@ def placed(point: Point) -> Row:
     return {"value": value, **({"others": dict(others)} if others else {})}
 
 
-def follower(
-    sweep: Sweep, plot: bool, on_update: Callable[[Sweep], object] | None
-) -> Callable[[int, Result | str], None]:
-    """What to call as each job ends. With `plot`, a notebook shows the curve filling in."""
+def swept(
+    job: dict[str, Any],
+    points: list[Point],
+    run: Callable[[Keep], object],
+    plot: bool,
+    on_update: Callable[[Sweep], object] | None,
+) -> Sweep:
+    """`run` runs the jobs, and hands over each one's ending. After Ctrl-C, this is the sweep so far."""
+    sweep = Sweep(job, points)
     show = _live_plot(sweep) if plot else None
 
     def keep(index: int, ending: Result | str) -> None:
@@ -148,7 +155,14 @@ def follower(
         if on_update:
             on_update(sweep)
 
-    return keep
+    try:
+        run(keep)
+    except KeyboardInterrupt:
+        if not sweep["rows"]:
+            raise
+        message = "The sweep was interrupted. These are the jobs that had ended."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return sweep
 
 
 def _live_plot(sweep: Sweep) -> Callable[[], None]:

@@ -16,7 +16,7 @@ from rms_engine.spec.job import PluginModel
 from rms_engine.spec.plain import plain_document
 from rms_results.preview import Preview
 from rms_results.result import Result
-from rms_results.sweep import Sweep, Values, follower, grid, jobs_at
+from rms_results.sweep import Keep, Sweep, Values, grid, jobs_at, swept
 
 Spec = Mapping[str, Any] | str | os.PathLike[str]
 Ending = Result | EstimationError
@@ -67,21 +67,15 @@ def sweep(
     jobs = jobs_at(job, points)
     if plugin is not None:
         jobs = [{**each, "model": {**each["model"], "plugin": plugin}} for each in jobs]
-    found = Sweep(job, points)
-    keep = follower(found, plot, on_update)
-    try:
+
+    def run(keep: Keep) -> None:
         with Pool(workers) as pool:
             pool.estimate_many(
                 jobs,
                 on_end=lambda at, ending: keep(at, ending if isinstance(ending, Result) else str(ending)),
             )
-    except KeyboardInterrupt:
-        if not found["rows"]:
-            raise
-        warnings.warn(
-            "The sweep was interrupted. These are the jobs that had ended.", RuntimeWarning, stacklevel=2
-        )
-    return found
+
+    return swept(job, points, run, plot, on_update)
 
 
 class Pool:

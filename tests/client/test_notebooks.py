@@ -96,3 +96,12 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     assert sum("image/png" in data for data in shown) >= 3
     assert any("trusted" in data.get("text/html", "") for data in shown)
     assert (tmp_path / "dam.html").exists()
+
+
+def test_ctrl_c_gives_the_sweep_so_far():
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with pytest.warns(RuntimeWarning, match="sweep was interrupted"):
+        found = rms_engine.sweep(QUEUE, GRID, workers=1, on_update=interrupt)
+    assert len(found.rows) == 1
