@@ -13,7 +13,9 @@ from rms_engine.expressions.calculus import (
     all_of,
     any_of,
     at_least,
+    at_most,
     clipped,
+    combine,
     equal,
     exponential_from,
     floor,
@@ -23,7 +25,7 @@ from rms_engine.expressions.calculus import (
     total,
     where,
 )
-from rms_engine.expressions.tree import Node, Time, Variable, is_operation, substitute, walk
+from rms_engine.expressions.tree import Node, Number, Time, Variable, as_node, is_operation, substitute, walk
 from rms_engine.models.dynamics import Dynamics, Requirement, Step, retuned, verbatim
 from rms_engine.models.failure_biasing import biased_rates
 from rms_engine.models.guide import Guide
@@ -61,7 +63,6 @@ class Jump(Dynamics):
         speed = sums[-1]
         own_speed = speed if rates is self._rates else total(self._rates)
         target = Uniform() * speed
-        below = [target < partial for partial in sums]
         duration = where(speed > 0, 1 / own_speed, ONE)
         waited: Node = ZERO
         late = idle = None
@@ -71,23 +72,25 @@ class Jump(Dynamics):
             if proposal.refresh:
                 longest = where(left > Tunable(proposal.refresh), left * _REFRESH_SHARE, left)
             in_time = draw < longest * speed
-            below, waited = [passed & in_time for passed in below], where(in_time, draw / speed, longest)
+            target, waited = where(in_time, target, math.inf), where(in_time, draw / speed, longest)
             idle = ~in_time if proposal.refresh else None
             late = idle & (longest >= left) if idle else ~in_time
             duration = where(late, math.inf, waited)
-        chosen = [below[0], *(this & ~last for last, this in itertools.pairwise(below))]
+        below = [target < partial for partial in sums]  # the first that holds is the one taken
         log_ratio = blind = None
         if rates is not self._rates:
-            odds = _pick(self._rates, chosen, ONE) / _pick(rates, chosen, ONE)
+            odds = _pick(self._rates, below, ONE) / _pick(rates, below, ONE)
             if deadline is None:
                 log_ratio = where(speed > 0, log(odds * (speed / own_speed)), ZERO)
             else:
                 log_ratio = log(odds) + (speed - own_speed) * waited
         if asked is not self._rates:
             blind = any_of((rate > 0) & (used <= 0) for rate, used in zip(self._rates, asked, strict=True))
-        rare = self._is_rare(_pick(self._rates, chosen, math.inf), own_speed, deadline)
+        rare = self._is_rare(_pick(self._rates, below, math.inf), own_speed, deadline)
+        used = asked if context.tilt else self._rates
+        least = combine(at_most, dict.fromkeys([*self._rates, *used]), ZERO)  # the sums show a NaN
         return Step(
-            self._following(chosen, duration),
+            self._following(below, duration),
             duration,
             log_ratio,
             rare=rare if proposal.watches_rare else None,
@@ -97,16 +100,21 @@ class Jump(Dynamics):
             idle=idle,
             late=late,
             blind=blind,
-            outcome=[_pick([Tunable(index) for index in range(len(rates))], chosen, -1), waited],
-            requirements=self._requirements(asked if context.tilt else self._rates, speed),
+            outcome=[_pick([Tunable(index) for index in range(len(rates))], below, -1), waited],
+            requirements=self._requirements(used, speed),
+            valid=(least >= 0) & (own_speed >= 0) & is_finite(speed),
         )
 
-    def _following(self, chosen: Sequence[Node], duration: Node) -> dict[str, Node]:
+    def _following(self, below: Sequence[Node], duration: Node) -> dict[str, Node]:
+        """A change by a number is multiplied by 0 or 1, which is quicker than choosing. Another might not be finite."""
         following: dict[str, Node] = {}
-        for taken, transition in zip(chosen, self.transitions, strict=True):
+        for last, this, transition in zip([ZERO, *below], below, self.transitions, strict=False):
             for name, change in transition.change.items():
                 value = following.get(name) or Variable(name)
-                following[name] = where(taken, transition.assigned.get(name) or value + change, value)
+                if isinstance(change, Number) and name not in transition.assigned:
+                    following[name] = value + (this - last) * change
+                else:
+                    following[name] = where(this & ~last, transition.following[name], value)
         # A change is made when the wait is over, and that is the time it sees.
         now = Time() + duration
         at_jump = substitute(following.values(), lambda leaf: now if isinstance(leaf, Time) else None)
@@ -215,7 +223,8 @@ def _pace(speed: Node, time: float | None) -> Node:
 
 
 def _pick(values: Sequence[Node], chosen: Sequence[Node], otherwise: Node | float) -> Node:
-    picked = where(chosen[0], values[0], otherwise)
-    for value, taken in zip(values[1:], chosen[1:], strict=True):
+    """The value of the first condition that holds."""
+    picked = as_node(otherwise)
+    for value, taken in zip(reversed(values), reversed(chosen), strict=True):
         picked = where(taken, value, picked)
     return picked
