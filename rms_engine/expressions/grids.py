@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from fractions import Fraction
+from functools import lru_cache
 
 from rms_engine.expressions.constants import Constant
 from rms_engine.expressions.operations import bits
@@ -38,6 +39,7 @@ class Grid:
 WHOLE = Grid(Fraction(1), Error.NONE)
 
 
+@lru_cache(maxsize=1024)
 def multiples_of(number: Fraction | None) -> Grid | None:
     """Each held as the nearest float."""
     if number is None:
@@ -58,6 +60,8 @@ def common_gap(first: Fraction | None, second: Fraction | None) -> Fraction | No
 
 
 def either(first: Grid, second: Grid) -> Grid:
+    if first is second:
+        return first
     gap = common_gap(first.gap, second.gap)
     return Grid(gap, max(first.error, second.error), first.is_ratio or second.is_ratio)
 

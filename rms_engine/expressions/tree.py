@@ -129,9 +129,11 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
             yield node
         elif node not in seen:
             seen.add(node)
-            stack.append((node, True))
             if isinstance(node, Apply):
-                stack.extend((argument, False) for argument in reversed(node.arguments))
+                stack.append((node, True))
+                stack += [(argument, False) for argument in node.arguments[::-1]]
+            else:
+                yield node
 
 
 Named = TypeVar("Named", Variable, Parameter, Noise)

@@ -88,7 +88,9 @@ class Field:
         return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", self.value).strip().lower())
 
     def __getitem__(self, key: str) -> "Field":
-        return replace(self, path=child_path(self.path, key), value=self.mapping().get(key))
+        return Field(
+            child_path(self.path, key), self.mapping().get(key), self.parsed, self.arrays, self.indices
+        )
 
     def refuse(self, message: str, position: int | None = None) -> NoReturn:
         message = f"For {self.indices}: {message}" if self.indices.values else message

@@ -68,6 +68,8 @@ class Reactions:
         return number
 
     def _worked_out(self, node: Node, values: Mapping[Node, Node]) -> Node:
+        if isinstance(node, Number):
+            return node
         parameters = self._symbols.parameters
         known: dict[Node, Node] = {
             each: parameters[each.name]
