@@ -101,11 +101,11 @@ class Entrant:
         task = FindCycles.in_bulk(self.simulator, self.bulk, climb.pilot.sampler.but(stride=stride))
         return replace(task, then=climb, leaps=self.leaps)
 
-    def enter(self, importance: Importance) -> Script[list[Entry]]:
-        """None are entered if the pilot does not reach the event."""
+    def enter(self, importance: Importance, deepest: float = math.inf) -> Script[list[Entry]]:
+        """None are entered if the pilot does not reach the event before a V of `deepest`."""
         runner, ledger = self.race.current, self.race.ledger
         steps, work = runner.steps, runner.work
-        pilot: Pilot = yield from ledger.run_one("pilot", self._climb(importance))
+        pilot: Pilot = yield from ledger.run_one("pilot", self._climb(importance, deepest))
         steps, work = runner.steps - steps, runner.work - work
         if pilot.ramp is None:
             self._note_failure(importance, pilot, steps)
@@ -128,14 +128,19 @@ class Entrant:
             pilots = yield from ledger.run("pilot", [self._climb(part, deepest=deepest) for part in parts])
         routes = yield from self._measured([pilot for pilot in pilots if _route_of(pilot)])
         self.race.standings.routes += [route for route in routes if route.levels]
-        if any(pilot.obstacle in ("stalled", "out_of_steps") for pilot in pilots) and (
-            route := _route_of(whole)
-        ):
+        if any(self._leaves_open(pilot, deepest) for pilot in pilots) and (route := _route_of(whole)):
             routes = [*routes, route]
         if not routes:
             return (yield from self.enter(importance))
         lowest = min(route.way.height for route in routes)
         return (yield from self.enter(Ways(importance.name, [route.beside(lowest) for route in routes])))
+
+    def _leaves_open(self, pilot: Pilot, deepest: float) -> bool:
+        """Whether its part may matter. Before a deadline, walkers that run out of time make any part look too rare."""
+        went_too_deep = max(pilot.values, default=0.0) > deepest
+        return pilot.obstacle in ("stalled", "out_of_steps") or (
+            went_too_deep and bool(self.simulator.deadline)
+        )
 
     def _measured(self, pilots: list[Pilot]) -> Script[list[Route]]:
         """A pilot can be e-folds out where its way is climbed by large draws. A steered trial puts that right."""

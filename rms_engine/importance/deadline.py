@@ -12,7 +12,7 @@ import numpy as np
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.estimators.task import Simulation
-from rms_engine.expressions.calculus import absolute, lookup, total, where
+from rms_engine.expressions.calculus import absolute, log, lookup, total, where
 from rms_engine.expressions.outline import Scores, closeness
 from rms_engine.expressions.tree import Node, Time, apply
 from rms_engine.importance.directions import Aim
@@ -43,7 +43,8 @@ class DeadlineForecast(Scored):
     """At each knot of time left, `means[comparison, knot]` forecasts a margin from the features, with the constant
     last, and `variances[comparison, knot]` is its error. Both are straight between knots, as a random walk's are.
 
-    A margin that moves in `leaps` has a heavier tail than its variance says. Bernstein's bound allows for that.
+    A margin that moves in `leaps` has a heavier tail than its variance says. Bernstein's bound allows for that. In a
+    jump model it is Bennett's, which knows that many jumps need time. Bernstein's would favour walkers that are late.
     """
 
     name = "forecast"
@@ -78,13 +79,21 @@ class DeadlineForecast(Scored):
             mean = total(
                 at_this_time(column) * feature for column, feature in zip(means.T, features, strict=True)
             )
-            z_scores.append(mean / apply("sqrt", variance + absolute(mean) * Tunable(leap)))
+            skew = absolute(mean) * Tunable(leap) / variance
+            widening = _bennett(3 * skew) if simulator.dynamics.jumps else 1 + skew
+            z_scores.append(mean / apply("sqrt", variance * widening))
         parts = self.terms.parts(simulator)
         scores = [dict(zip(parts, z_scores, strict=True))]
         if simulator.functional.arrives_at_any_time:  # which may also come long before the deadline
             margins = zip(parts, self.terms.margins(simulator), variances, strict=True)
             scores.append({part: margin / apply("sqrt", variance) for part, margin, variance in margins})
         return scores
+
+
+def _bennett(excess: Node) -> Node:
+    """The factor on the variance that gives a normal law the tail of a Poisson count, `excess` means above its mean."""
+    excess = excess + 1e-3  # at 0 it is 0/0
+    return excess * excess / (2 * ((1 + excess) * log(1 + excess) - excess))
 
 
 @stored

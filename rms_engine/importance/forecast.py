@@ -16,6 +16,7 @@ from rms_engine.estimators.task import Simulation, plain_walk
 from rms_engine.expressions.calculus import where
 from rms_engine.expressions.outline import Scores
 from rms_engine.expressions.tree import Apply, Node, walk
+from rms_engine.importance.directions import is_gaussian
 from rms_engine.importance.function import Scored
 from rms_engine.importance.regression import affine, can_be_regressed
 from rms_engine.native import rows
@@ -57,10 +58,15 @@ class Forecast(Scored):
     coefficients: Floats
 
     def scores(self, simulator: Simulator) -> Scores:
-        features, parts, deadline = features_of(simulator), simulator.comparisons, simulator.deadline
+        """Lags that end after a deadline are left out only where the forecast is exact.
+
+        Elsewhere a long lag may stand in for a quick way that no line sees, and late arrivals would be lost with it.
+        """
+        features, parts = features_of(simulator), simulator.comparisons
+        deadline = simulator.deadline if is_gaussian(simulator) else None
 
         def z_score(lag: int, line: Floats) -> Node:
-            if deadline is None or lag == self.lags[0] or simulator.dynamics.jumps:
+            if deadline is None or lag == self.lags[0]:
                 return affine(features, line)
             return where(rows.clock <= Tunable(deadline - lag), affine(features, line), -math.inf)
 
