@@ -63,7 +63,8 @@ def _deserved(race: Race, entry: Entry) -> float:
     proof = max(SETTINGS.proof_share * work_left, SETTINGS.first_budget)
     rivals = standings.entries if entry is leader else [entry]
     if any(_challenges(race, each, leader, _STRONG_HINT) for each in rivals):
-        proof *= _GROWTH
+        # Left open, this could be a wrong answer. Chance alone seldom keeps it up as the trials grow.
+        proof = _GROWTH * max(work_left, SETTINGS.search_work)
     # More would only keep a long job from its first result.
     comparison = min(SETTINGS.trial_share * work_left, SETTINGS.search_work)
     is_unproven = entry.effective_roots < SETTINGS.proven_roots or entry.is_outdated

@@ -5,7 +5,7 @@ subsystems is a product of their chances of being down: at the deadline, at the 
 after a short wait.
 
 A model with timers is solved as if they were exponential, and one whose rates vary as if they did so in steps.
- That only hints at its value function.
+That only hints at its value function.
 """
 
 import math

@@ -62,9 +62,11 @@ def _fit(entrant: Entrant) -> Script[None]:
             and pupil.trial.costs.work < _PROMISING * best.cost
             and pupil.effective_roots
         )
-        before = best.cost
+        before, pupils_before = best.cost, pupil.cost if pupil else 0.0
         pupil = yield from _taught_by(entrant, pupil if pupil and is_promising else best, lessons)
-        idle_rounds = 0 if pupil and pupil.cost < before / 1.5 else idle_rounds + 1
+        # One that is catching up with the leader has gained too.
+        to_beat = max(before, min(pupils_before, _PROMISING * before))
+        idle_rounds = 0 if pupil and pupil.cost < to_beat / 1.5 else idle_rounds + 1
         if idle_rounds >= (4 if race.work_left > _LONG_WAY * FIT_WORK else 2):
             return
 
@@ -83,7 +85,9 @@ def _taught_by(entrant: Entrant, teacher: Entry, lessons: list[Samples]) -> Scri
     fitted = yield from ledger.run_one(
         "learning", Fit(Samples.joined(lessons[-_REMEMBERED:]), entrant.bulk.distance)
     )
-    entered = (yield from entrant.like(teacher).enter(fitted)) if fitted else []
+    # A pilot that finds the event twice as deep as its teacher did has lost its way.
+    deepest = 2 * height_of(lesson.sampler) + SETTINGS.way_error
+    entered = (yield from entrant.like(teacher).enter(fitted, deepest)) if fitted else []
     return min(entered, key=lambda entry: entry.cost, default=None)
 
 
