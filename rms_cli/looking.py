@@ -11,7 +11,7 @@ import rms_engine
 from rms_cli.display import print_fields, print_json, print_message, print_table
 from rms_cli.options import JobFile, Property, Seed, Settings, connect, load_job
 from rms_engine.spec import parse_job
-from rms_engine.spec.randomness import why_not_random
+from rms_engine.spec.notices import notices
 from rms_results.preview import usual_range
 
 OnServer = Annotated[
@@ -35,13 +35,10 @@ def validate(
     document = load_job(file, None, settings, asked)
     if server:
         with connect(server) as client:
-            client.validate(document)
+            warnings = client.warnings(document)
     else:
-        job = parse_job(document)
-        for note in (*job.misreadings, *job.remarks):
-            print_message(f"{note.message} ({note.code})", "warning")
-        if reason := why_not_random(job.model):
-            print_message(f"{reason} (no_randomness)", "warning")
+        warnings = notices(parse_job(document))
+    _print_warnings(warnings)
     print("The job is valid.")
 
 
@@ -76,7 +73,11 @@ def print_preview(found: dict[str, Any]) -> None:
     if len(found["conditions"]) > 1:
         print()
         print_table(("condition", "range", "standard deviations away"), map(_condition, found["conditions"]))
-    for warning in found["warnings"]:
+    _print_warnings(found["warnings"])
+
+
+def _print_warnings(warnings: Sequence[dict[str, str]]) -> None:
+    for warning in warnings:
         print_message(f"{warning['message']} ({warning['code']})", "warning")
 
 

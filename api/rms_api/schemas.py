@@ -41,6 +41,7 @@ class JobPage(BaseModel):
 class Validation(BaseModel):
     valid: Literal[True]
     job: Object = Field(description="The job as it would be stored. An absent seed is drawn anew each time.")
+    warnings: list[Notice] = Field(description="Those that need no run, such as `suspect_expression`.")
 
 
 class SweepRow(BaseModel):

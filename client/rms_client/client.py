@@ -78,6 +78,10 @@ class Client:
         """Raises `InvalidJobError` unless the server would accept the job."""
         self._validate(body_of(spec))
 
+    def warnings(self, spec: Spec) -> list[dict[str, str]]:
+        """Validates the job, and gives the `code` and `message` of whatever in it is legal but suspect."""
+        return list(self._validate(body_of(spec)).get("warnings", ()))
+
     def preview(self, spec: Spec) -> Preview:
         """A few ordinary paths of the job's model, each variable's usual range, and how far the event lies from it."""
         return Preview(self._transport.json("POST", "/v1/preview", content=body_of(spec), headers=JSON_BODY))
@@ -96,7 +100,7 @@ class Client:
         Ctrl-C cancels the rest, and returns the sweep so far. Raises `InvalidJobError`, or `ValueError` for a name
         that the job lacks, before any job starts.
         """
-        points, job = grid(values), self._validate(body_of(spec))
+        points, job = grid(values), self._validate(body_of(spec))["job"]
         jobs = jobs_at(job, points, labelled=True)
         self._validate_all(map(body_of, jobs))
         return swept(job, points, lambda keep: run_jobs(self.submit, jobs, keep), plot, on_update)
@@ -121,8 +125,8 @@ class Client:
             query["cursor"] = page["next_cursor"]
 
     def _validate(self, body: bytes) -> dict[str, Any]:
-        """The job as the server reads it, with a seed."""
-        return dict(self._transport.json("POST", "/v1/validate", content=body, headers=JSON_BODY)["job"])
+        """Its `job` is as the server reads it, with a seed."""
+        return dict(self._transport.json("POST", "/v1/validate", content=body, headers=JSON_BODY))
 
     def _validate_all(self, bodies: Iterable[bytes]) -> None:
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from rms_results.summary import summary
+from rms_results.tables import point_of
 from rms_web import STATIC
 from rms_web.policy import report_policy
 
@@ -74,9 +75,7 @@ def _command(subject: Mapping[str, Any]) -> str:
     """What gives the same numbers again, from the job saved as job.json."""
     match subject.get("study"):
         case "sweep":
-            points = [
-                {subject["parameter"]: row["value"], **row.get("others", {})} for row in subject["rows"]
-            ]
+            points = [point_of(subject, row) for row in subject["rows"]]
             words = ["sweep", "job.json"]
             for name in points[0] if points else ():
                 values = [repr(point[name]) for point in points]

@@ -18,13 +18,12 @@ from rms_results.report import report_html
 from rms_results.result import Result
 from rms_results.shown import Fields, Shown
 from rms_results.summary import short_answer
-from rms_results.tables import Row, study_rows
+from rms_results.tables import Point, Row, point_of, study_rows
 
 MOST_POINTS = 10_000
 LABEL = "sweep"
 """On a server, the jobs of a sweep share this label's value. Each has a label `sweep.NAME` for each of its values."""
 
-Point = dict[str, float]
 Values = Mapping[str, Iterable[float]]
 Keep = Callable[[int, Result | str], None]
 
@@ -105,10 +104,6 @@ def jobs_at(job: dict[str, Any], points: list[Point], *, labelled: bool = False)
 
 def in_words(point: Point) -> str:
     return ", ".join(f"{name} = {value:.12g}" for name, value in point.items())
-
-
-def point_of(study: Mapping[str, Any], row: Row) -> Point:
-    return {study["parameter"]: row["value"], **row.get("others", {})}
 
 
 def row_of(ending: Mapping[str, Any] | str) -> Row:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 Row = dict[str, Any]
+Point = dict[str, float]
 TableName = Literal["result", "convergence", "tail", "by_time", "levels", "replicas", "origins", "paths"]
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
@@ -63,6 +64,10 @@ def study_rows(rows: Sequence[Row]) -> list[Row]:
         }
         for row in rows
     ]
+
+
+def point_of(sweep: Mapping[str, Any], row: Row) -> Point:
+    return {sweep["parameter"]: row["value"], **row.get("others", {})}
 
 
 def _result_row(job: Mapping[str, Any]) -> Row:

@@ -13,7 +13,8 @@ from rms_cli.studies.batch import StudyServer, run_batch, seeded_job
 from rms_cli.studies.destination import AsCsv, AsJson, Destination, OutputFile
 from rms_engine.wording import quoted
 from rms_results.summary import quantity_name
-from rms_results.sweep import LABEL, MOST_POINTS, Sweep, add_endings, grid, jobs_at, point_of
+from rms_results.sweep import LABEL, MOST_POINTS, Sweep, add_endings, grid, jobs_at
+from rms_results.tables import point_of
 
 
 def sweep(

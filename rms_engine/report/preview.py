@@ -23,7 +23,7 @@ from rms_engine.expressions.tree import Apply, Node, is_operation
 from rms_engine.expressions.writing import written
 from rms_engine.native import rows
 from rms_engine.spec.job import StaticModel
-from rms_engine.spec.randomness import why_not_random
+from rms_engine.spec.notices import notices
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
 from rms_engine.walkers.sampler import Sampler
@@ -58,10 +58,6 @@ class Preview(Task):
             None if event is None else len(set(seen[simulator.evaluate([event], seen)[:, 0] > 0, rows.ROOT]))
         )
         shown = [] if isinstance(simulator.job.model, StaticModel) else _few(paths)
-        notes = [*simulator.job.misreadings, *simulator.job.remarks]
-        warnings = [{"code": note.code, "message": note.message} for note in notes]
-        if reason := why_not_random(simulator.job.model):
-            warnings.append({"code": "no_randomness", "message": reason})
         return {
             "summary": _in_words(len(paths), reached, findings, is_whole, "paths" if shown else "draws"),
             "paths": [_drawn(simulator, path) for path in shown],
@@ -71,7 +67,7 @@ class Preview(Task):
             "paths_in_event": reached,
             "is_whole": is_whole,
             "steps": lab.steps,
-            "warnings": warnings,
+            "warnings": notices(simulator.job),
         }
 
 

@@ -56,7 +56,7 @@ def test_a_body_is_read_whatever_its_encoding_and_content_type(api):
     body = json.dumps({**QUICK, "name": "σ"}, ensure_ascii=False).encode("utf-16")
     form = {"Content-Type": "application/x-www-form-urlencoded"}
     checked = api.http.post("/v1/validate", content=body, headers=form).json()
-    assert checked == {"valid": True, "job": {**QUICK, "name": "σ"}}
+    assert checked == {"valid": True, "job": {**QUICK, "name": "σ"}, "warnings": []}
     assert api.http.post("/v1/jobs", content=body, headers=form).json()["job"] == checked["job"]
 
 

@@ -8,9 +8,11 @@ from rms_client import Client
 from tests.jobs import CHAIN, QUEUE, changed, is_near, queue_truth
 
 
-def test_validate_accepts_warns_or_refuses(rms):
+def test_validate_accepts_warns_or_refuses(rms, server):
     assert (rms("validate", QUEUE).code, rms("validate", QUEUE).err) == (0, "")
-    assert "suspect_expression" in rms("validate", changed(QUEUE, {"query.event": "n == 11 or 12"})).err
+    suspect = changed(QUEUE, {"query.event": "n == 11 or 12"})
+    assert "suspect_expression" in rms("validate", suspect).err
+    assert rms("validate", suspect, "--server", server.url).err == rms("validate", suspect).err
     refused = rms("validate", QUEUE, "--set", "query.event=m > 3")
     assert (refused.code, refused.out) == (2, "")
     assert "query.event" in refused.err

@@ -18,6 +18,7 @@ from rms_api.views import Json, job_view
 from rms_engine.errors import JobError, Problem
 from rms_engine.spec import parse_job, refined_document
 from rms_engine.spec.job import PluginModel
+from rms_engine.spec.notices import notices
 from rms_store.jobs import KeyReusedError, StoredJob, Submission, TooManyJobsError, submit_job
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ async def submit(
 async def validate(document: Document, service: TheService) -> Json:
     """Check a job without running it."""
     job = await service.take_in(lambda: parse_job(document, limits=service.settings.limits))
-    return Json({"valid": True, "job": job.document})
+    return Json({"valid": True, "job": job.document, "warnings": notices(job)})
 
 
 @router.post(

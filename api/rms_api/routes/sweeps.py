@@ -14,8 +14,8 @@ from rms_api.problems import Refusal, problem_responses
 from rms_api.views import Json
 from rms_results.collapse import collapse_warnings
 from rms_results.report import report_html
-from rms_results.sweep import LABEL, MOST_POINTS, Point, placed, row_of
-from rms_results.tables import csv_file, study_rows
+from rms_results.sweep import LABEL, MOST_POINTS, placed, row_of
+from rms_results.tables import Point, csv_file, study_rows
 from rms_store.database import Database
 from rms_store.jobs import StoredJob
 from rms_store.listing import list_jobs
