@@ -31,6 +31,8 @@ def sample_paths(lab: Lab, forest: Forest) -> list[dict[str, Any]]:
             line.append(int(journal[line[-1], rows.NODE]))
         origin = forest.roots.origins[forest.roots.origin[root], : journal.shape[1]]
         path = np.vstack([origin, journal[line[::-1]]])[int(origin[rows.UNBORN]) :]
+        if simulator.functional.restarts and len(path) > 2:
+            path = path[:-1]  # an arrival is scored on leaving, when it is back at the start
         path = path[np.unique(np.linspace(0, len(path) - 1, _PATH_POINTS).round().astype(np.int64))]
         states = {
             simulator.dynamics.variables[index]: rounded(path[:, rows.STATE + index])

@@ -104,6 +104,12 @@ def test_paths_keep_their_shape_far_from_zero():
     assert len({value for path in paths for value in path["states"]["x"]}) > 10
 
 
+def test_the_paths_of_a_mean_time_end_in_the_event():
+    problem = Problem(STEADY.model, {"type": "mean_time", "event": "x >= 10"}, float)
+    paths = run(problem.job()).diagnostics["paths"]
+    assert min(path["states"]["x"][-1] for path in paths) >= 10
+
+
 @pytest.mark.parametrize(("event", "excluded"), [("n >= 20", 0), ("n > 20", 1)])
 def test_the_curve_of_a_whole_number_minds_strictness(event, excluded):
     tail = run({**queue_tail(20).job(0.03), "query": steady_state(event)}).diagnostics["tail"]
