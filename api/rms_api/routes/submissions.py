@@ -61,8 +61,12 @@ async def submit(
 )
 async def validate(document: Document, service: TheService) -> Json:
     """Check a job without running it."""
-    job = await service.take_in(lambda: parse_job(document, limits=service.settings.limits))
-    return Json({"valid": True, "job": job.document, "warnings": notices(job)})
+
+    def checked() -> dict[str, Any]:
+        job = parse_job(document, limits=service.settings.limits)
+        return {"valid": True, "job": job.document, "warnings": notices(job)}
+
+    return Json(await service.take_in(checked))
 
 
 @router.post(
