@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rms_engine.arrays import Floats
+from rms_engine.arrays import Floats, Mask
 from rms_engine.codec import stored
 from rms_engine.doubt import Doubt
 from rms_engine.importance.function import Distance
+from rms_engine.importance.slowness import TimeValue
 from rms_engine.native import rows
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers import driver
@@ -24,6 +25,18 @@ _POOL = 256
 _MEMORIES_IN_A_RUN = 8
 _SELDOM = 5e-4  # a count or a stay that is seen less often is left to the trees
 _SLOW_MODES = 2
+
+
+@stored
+@dataclass(frozen=True)
+class SlowBasin:
+    """It has about this `share` of the time. `value` leads the trees to it, and is above `edge` there."""
+
+    value: TimeValue
+    edge: float
+    share: float
+    stay_steps: float
+    steps_between_stays: float
 
 
 @stored
@@ -44,11 +57,13 @@ class Bulk:
     path_steps: float = 1.0
     ended_share: float = 0.0  # of such paths, within a glance
     stay_steps: float = 0.0  # in another basin, if scattered starts found one and came back from it
+    slow_basin: SlowBasin | None = None
     event_fraction: float = 0.0
     tail_threshold: float = 0.0
     tail_step: float | None = None
     steps_per_path: int = 0
     step_work: float = 1.0
+    step_time: float = 1.0  # on a usual path
     oscillates: bool = False  # from one step to the next
     hides_slow_mode: bool = False  # the event's margins forget most of their past long before the model does
     absorbed: bool = False
@@ -63,7 +78,8 @@ class Bulk:
 
     @property
     def cycles(self) -> Cycles:
-        return Cycles(self.home, self.longest_stay)
+        cycles, basin = Cycles(self.home, self.longest_stay), self.slow_basin
+        return replace(cycles, time_value=basin.value, edge=basin.edge) if basin else cycles
 
     def diagnostic(self) -> dict[str, int]:
         return {
@@ -96,10 +112,6 @@ def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
     states = entries[:, simulator.state_rows]
     values = _finite(simulator.evaluate([simulator.functional.target, *simulator.margins], entries))
     memory, restless = _memory(simulator, states, values[:, 1:])
-    # What decays never quite arrives.
-    low, high = states.min(axis=0), states.max(axis=0)
-    slack = np.maximum(0.05 * (high - low), 1e-6 * np.where(high, np.abs(high), 1))
-    seen = np.array([low - slack, high + slack])
     usual = np.quantile(states, [_SELDOM, 1 - _SELDOM], axis=0, method="nearest") + np.array([[-0.5], [0.5]])
     stays = np.diff(entries[:, rows.CLOCK].reshape(SAMPLES, -1), axis=0)
     restless = restless if stays.any(axis=0).all() else "the clock"
@@ -108,16 +120,30 @@ def describe(lab: Lab, forest: Forest, spacing: int) -> Bulk:
         pool=late[lab.rng.choice(len(late), _POOL, replace=False)],
         distance=Distance.from_margins(simulator, values[:, 1:]),
         memory=min(memory, SAMPLES // _MEMORIES_IN_A_RUN) * spacing,
-        range=seen,
-        home=np.where([_is_whole(column) for column in states.T], usual, seen),
+        range=_box(states[_has_usual_pace(stays)]),
+        home=np.where([_is_whole(column) for column in states.T], usual, _box(states)),
         longest_stay=math.inf if (stays == spacing).all() else 2 * float(np.quantile(stays, 1 - _SELDOM)),
         event_fraction=float(values[:, 0].mean()),
         step_work=forest.count(driver.WORK) / forest.count(driver.STEPS),
+        step_time=float(np.median(stays.mean(axis=0))) / spacing,
         oscillates=spacing == 1 and _oscillates(states[:, simulator.relevant]),
         hides_slow_mode=len(simulator.relevant) > 1 and _forgets_sooner(values[:, 1:], memory),
         absorbed=forest.count(driver.ABSORPTIONS) > 0,
         restless=restless,
     ).with_tail(simulator, entries)
+
+
+def _box(states: Floats) -> Floats:
+    """With some slack, since what decays never quite arrives."""
+    low, high = states.min(axis=0), states.max(axis=0)
+    slack = np.maximum(0.05 * (high - low), 1e-6 * np.where(high, np.abs(high), 1))
+    return np.array([low - slack, high + slack])
+
+
+def _has_usual_pace(stays: Floats) -> Mask:
+    """For each look. That a path or two came upon a slow basin must not hide it from the scattered starts."""
+    is_slow = np.pad(stays > 2 * np.median(stays.max(axis=0)), ((1, 1), (0, 0)), "edge")
+    return np.asarray(~is_slow[1:] & ~is_slow[:-1]).ravel()
 
 
 def _finite(values: Floats) -> Floats:

@@ -81,12 +81,14 @@ def design(ledger: Ledger) -> Script[Design]:
     in_doubt = max(
         SETTINGS.in_doubt_work if ledger.simulator.is_random else SETTINGS.first_budget, ledger.work
     )
+    # With no trees, the paths themselves must outlast a stay in a slow basin.
+    memory = max(bulk.memory, int(bulk.stay_steps) if bulk.slow_basin and not chosen.sampler.cycles else 0)
     return replace(
         chosen,
         sampler=chosen.sampler.but(tail_step=bulk.tail_step, tells_ways=True),
         bulk=bulk,
         pilot=pilot and replace(pilot, sampler=Sampler(), passed_through=[]),
-        burn_in=SETTINGS.burn_in_memories * bulk.memory if method.burn_in is None else method.burn_in,
+        burn_in=SETTINGS.burn_in_memories * memory if method.burn_in is None else method.burn_in,
         least_work=SETTINGS.least_production * ledger.work,
         most_work=in_doubt if doubts or chosen.obstacle else math.inf,
         rough=ledger.rough,

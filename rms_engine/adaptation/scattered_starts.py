@@ -25,7 +25,17 @@ _HEATS = (3.0, 10.0, 40.0, 200.0, 2000.0)
 _LANES = 16
 _HEATED_MEMORIES = 3
 _PROMPT_MEMORIES = 40  # a path that takes longer to come back may have been in another basin
+_SPARE_MEMORIES = 8  # of time, beyond twice what a path's steps usually take
 _LONGEST_WORK = 1e9
+
+
+@stored
+@dataclass(frozen=True)
+class SlowStay:
+    """Of the paths that took far more time than their steps usually do: the longest `time`, and their `starts`."""
+
+    time: float
+    starts: Floats
 
 
 @stored
@@ -37,6 +47,7 @@ class Homecoming:
     stranded: int = 0
     example: Floats | None = None
     slow_steps: float = 0.0
+    slow_stay: SlowStay | None = None
     absorbed: bool = False
 
 
@@ -78,6 +89,8 @@ class Heat(Simulation):
             stride=max(1, self.bulk.memory // 8),
             steps_left=_LONGEST_WORK / self.bulk.step_work,
             found=Homecoming(len(states)),
+            step_time=self.bulk.step_time,
+            spare_steps=_SPARE_MEMORIES * self.bulk.memory,
         )
 
     def salvage(self, lab: Lab) -> Homecoming:
@@ -96,6 +109,8 @@ class Cool(Simulation):
     stride: int
     steps_left: float
     found: Homecoming
+    step_time: float
+    spare_steps: int
     waited: int = 0
 
     def kernels(self, lab: Lab) -> Kernels:
@@ -114,6 +129,7 @@ class Cool(Simulation):
         away = forest.journal[~is_home]
         states = away[:, lab.simulator.state_rows]
         found = replace(self.found, absorbed=forest.count(driver.ABSORPTIONS) > 0, stranded=0)
+        found = replace(found, slow_stay=found.slow_stay or self._slow_stay(forest.journal))
         if self.waited and is_home.any():
             steps_home = float(np.median(forest.journal[is_home, rows.AGE]))
             found = replace(found, slow_steps=self.waited + steps_home)
@@ -132,6 +148,12 @@ class Cool(Simulation):
         return replace(
             self, states=states, steps=4 * self.steps, steps_left=steps_left, found=found, waited=waited
         )
+
+    def _slow_stay(self, ends: Floats) -> SlowStay | None:
+        slow = ends[ends[:, rows.CLOCK] > (2 * ends[:, rows.AGE] + self.spare_steps) * self.step_time]
+        if not len(slow):
+            return None
+        return SlowStay(float(slow[:, rows.CLOCK].max()), self.states[slow[:, rows.ROOT].astype(np.int64)])
 
     def _beyond(self, lab: Lab, states: Floats) -> Floats:
         outside = np.maximum(self.low - states, states - self.high) / (self.high - self.low + 1e-300)

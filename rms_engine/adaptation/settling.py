@@ -5,6 +5,7 @@ from dataclasses import replace
 from rms_engine.adaptation.bulk import Bulk
 from rms_engine.adaptation.ledger import Ledger, Script
 from rms_engine.adaptation.scattered_starts import Heat, Homecoming
+from rms_engine.adaptation.slow_basin import find_slow_basin
 from rms_engine.adaptation.warm_up import FEW_PATHS, LONGEST_GLANCE, PATHS, Glance, WarmUp
 from rms_engine.doubt import ABSORPTION, Doubt, settles_elsewhere
 from rms_engine.walkers.simulator import Simulator
@@ -38,8 +39,14 @@ def settle(ledger: Ledger) -> Script[Bulk]:
             if needed > 4 * bulk.steps_per_path * PATHS:
                 found = replace(found, stranded=1)
     bulk = replace(bulk, scattered_starts=found.starts, stranded=found.stranded)
-    return replace(
+    bulk = replace(
         bulk, doubts=_doubts(simulator, bulk, found), stay_steps=0 if found.stranded else found.slow_steps
+    )
+    basin = (
+        found.slow_stay and not bulk.doubts and (yield from find_slow_basin(ledger, bulk, found.slow_stay))
+    )
+    return (
+        replace(bulk, slow_basin=basin, stay_steps=max(bulk.stay_steps, basin.stay_steps)) if basin else bulk
     )
 
 

@@ -103,6 +103,11 @@ class Dynamics(ABC):
         return False
 
     @property
+    def exponential_twin(self) -> list[tuple[Node, dict[str, Node]]]:
+        """The rate and the effect of each transition, for a model that `jumps`."""
+        return []
+
+    @property
     def primitives(self) -> list[Primitive]:
         """The draws that one substep is a function of."""
         return ["other"]

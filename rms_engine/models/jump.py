@@ -53,7 +53,6 @@ class Jump(Dynamics):
 
     @property
     def exponential_twin(self) -> list[tuple[Node, dict[str, Node]]]:
-        """The rate and the effect of each transition."""
         return [(transition.rate, transition.following) for transition in self.transitions]
 
     def step(self, proposal: Proposal, context: Context) -> Step:

@@ -39,6 +39,7 @@ class Window(Scheme):
     spares_leaps: bool = False
     thinning: float = 1.0
 
+    takes_any_value = True
     overgrowth_remedy = "Give method.importance an expression that grows more evenly toward the event."
 
     @property

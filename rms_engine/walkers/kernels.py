@@ -49,7 +49,14 @@ class Kernels:
         self.advance = simulator.advance(sampler.proposal, sampler.stride, sampler.tail_step, longest_stay)
         shifts = self.advance.spare["shifts"] if sampler.proposal.steered else []
         self.own_ways = sampler.own_ways(simulator)
-        gauged = sampler.importance, sampler.scheme, sampler.steering, len(shifts), len(self.own_ways)
+        gauged = (
+            sampler.importance,
+            sampler.time_value,
+            sampler.scheme,
+            sampler.steering,
+            len(shifts),
+            len(self.own_ways),
+        )
         self.gauge = simulator.kept(gauged, lambda: Kernel(_gauge(simulator, sampler, shifts)))
         self.recur = simulator.kept(sampler.cycles, lambda: Kernel([_recurrence(simulator, sampler.cycles)]))
         rule = sampler.scheme.rule() if rule is None else rule
@@ -93,6 +100,8 @@ def _gauge(simulator: Simulator, sampler: Sampler, shifts: list[Row]) -> list[St
     importance = at_least(importance, -1e300)  # an undefined importance is the lowest there is
     value = sampler.scheme.value(importance, simulator.functional.target)
     gauge: dict[Row, Node] = {rows.value: value}
+    if sampler.time_value:  # which is split by, but not steered by
+        gauge[rows.value] = at_least(value, sampler.time_value.tree(simulator))
     if sampler.own_ways(simulator):
         ways = sampler.importance.ways_in(simulator) if sampler.importance else []
         gauge[rows.part] = place_of_largest([chance for _, chance in ways]) if ways else rows.mark
@@ -107,13 +116,17 @@ def _gauge(simulator: Simulator, sampler: Sampler, shifts: list[Row]) -> list[St
 def _recurrence(simulator: Simulator, cycles: Cycles | None) -> Assign:
     if cycles is None:
         return {rows.crossed: ZERO}
-    is_home = inside = ONE if cycles.home is None else is_within(simulator, *cycles.home)
+    is_home = ONE if cycles.home is None else is_within(simulator, *cycles.home)
+    if cycles.time_value:
+        is_home &= cycles.time_value.tree(simulator) <= Tunable(cycles.edge)
+    inside = is_home
     if cycles.is_users:
-        inside = simulator.bind({rows.inside: simulator.job.method.recurrence or ONE})[rows.inside]
+        inside = simulator.job.method.recurrence or ONE
     elif cycles.level is not None:
         inside = is_home & (rows.importance <= Tunable(cycles.level))
     crossed = inside if cycles.on_every_return else inside & ~rows.inside
-    return {rows.away: ONE if cycles.regenerative else ~is_home, rows.inside: inside, rows.crossed: crossed}
+    away = ONE if cycles.regenerative else ~is_home
+    return simulator.bind({rows.away: away, rows.inside: inside, rows.crossed: crossed})
 
 
 def _review(rule: Assign, patience: float, note_rate: float, ends_with_cycle: bool) -> list[Assign]:

@@ -67,6 +67,7 @@ class Scheme:
     )  # in steps, after which a walker is in a long stay and needs hardly any looking at
 
     bands_fall: ClassVar[bool] = False
+    takes_any_value: ClassVar[bool] = False  # its rule has no use for levels
     overgrowth_remedy: ClassVar[str] = (
         "Lower method.splitting_factors, or leave them and method.levels out to have them chosen for you."
     )
@@ -116,7 +117,8 @@ class Cycles:
     """The recurrence set: the user's condition if it `is_users`, or else {importance ≤ `level`} within `home`.
 
     `home` is a least and a greatest state. Plain paths hardly ever leave it, or stay in one state for more than
-    `longest_stay`, so stage 1 cannot know the time that is spent otherwise. The trees measure that.
+    `longest_stay`, so stage 1 cannot know the time that is spent otherwise. The trees measure that. They
+    also split by the V `time_value`, toward a slow basin. Where that is above `edge` is not home either.
 
     A cycle ends on entering the set, or `on_every_return` to it if plain paths never leave it. Where it is one state,
     cycles are `regenerative`: they are independent, and need no stage 1.
@@ -128,6 +130,8 @@ class Cycles:
     is_users: bool = False
     on_every_return: bool = False
     regenerative: bool = False
+    time_value: Importance | None = None
+    edge: float = math.inf
 
 
 @stored
@@ -160,6 +164,10 @@ class Sampler:
     @property
     def is_exhaustive(self) -> bool:
         return bool(self.importance and self.importance.is_exhaustive)
+
+    @property
+    def time_value(self) -> Importance | None:
+        return self.cycles.time_value if self.cycles and self.scheme.takes_any_value else None
 
     @property
     def is_steered(self) -> bool:
