@@ -126,6 +126,7 @@ def hold_to_routes(race: Race, entrant: Entrant) -> Script[None]:
         if not hidden:
             continue
         twins = [each for each in standings.entries if _importance(each) is _importance(entry)]
+        twins += entry.classmates
         others = (each for each in standings.entries if each not in twins and not each.misses)
         if not any(
             checked.get(id(_importance(each))) == known and each.is_allowed == entry.is_allowed

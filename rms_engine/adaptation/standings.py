@@ -18,7 +18,8 @@ _UNFINISHED, _NOTHING_SEEN = 10, 1e3  # times the cost that such a trial shows
 class Entry:
     """A sampler and its `trial` so far. `work` and `steps` include trials that a correction has outdated.
 
-    Only one that `is_allowed` by the user's method can win. One that would `miss` a route is out.
+    Only one that `is_allowed` by the user's method can win. One that would `miss` a route is out, and so
+    are its `classmates`, which were fitted to the same lessons.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Entry:
     steps: int
     work: float
     misses: bool = False
+    classmates: list["Entry"] = field(default_factory=list)
 
     @cached_property
     def reading(self) -> Reading:

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from rms_engine.adaptation.evidence import Figure, Reading, objections
+from rms_engine.adaptation.explorers.regression import Course
 from rms_engine.adaptation.ledger import Ledger, Outcome
 from rms_engine.adaptation.race import Race
+from rms_engine.adaptation.standings import Entry
 from rms_engine.estimators.task import Paused
 from rms_engine.settings import SETTINGS
 from rms_engine.spec import parse_job
@@ -46,6 +48,17 @@ def test_no_runner_can_starve_the_others(seed):
     assert [name for name, _ in done] == ["quick"]
     assert done[0][1] <= quick + max(2 * quick, SETTINGS.first_budget)
     assert spent["endless"] == pytest.approx(SETTINGS.hopeless_work)
+
+
+def test_a_fit_that_misses_a_way_in_discredits_those_from_the_same_lessons():
+    first, second, third = (Entry("fitted", None, True, 0, 0.0) for _ in range(3))
+    course = Course()
+    course.enrol([first, second])
+    assert not second.misses
+    first.misses = True
+    course.enrol([third])
+    assert third.misses
+    assert first.classmates == [first, second, third]
 
 
 def reading(whole, error, rare=0.0, away=0.0, is_exhaustive=False):

@@ -2,12 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
 from tests.engine import exact
 from tests.engine.problems import Problem, ar1_tail, chain, jump, steady_state
-from tests.engine.running import assert_accurate, assert_agrees, run
+from tests.engine.running import assert_accurate, assert_agrees, run, warning_codes
 
 both_ways = pytest.mark.parametrize(
     "method", [{}, {"importance": "distance"}], ids=["automatic", "by_distance"]
@@ -39,6 +40,47 @@ def test_an_event_that_is_seldom_entered_and_long_held(method):
     full = 0.2**12 / 1e-8
     truth = full / (full + sum(0.2**n for n in range(12)))
     assert_accurate(Problem(model, steady_state("n == 12"), float).job(0.03, **method), truth)
+
+
+def birth_and_death(birth, death):
+    return jump({"n": 40}, ("birth", birth, {"n": 1}), ("death", death, {"n": -1}))
+
+
+def balanced(births, deaths):
+    """The stationary law, by detailed balance."""
+    weights = np.cumprod([1.0, *(births[:-1] / deaths[1:])])
+    return weights / weights.sum()
+
+
+COUNTS = np.arange(101)
+AWAKE = np.where(COUNTS >= 75, 1e-6, 1)
+SLOW_BASINS = {
+    # Extinct for 63% of the time, which ever smaller rates lead to.
+    "epidemic": Problem(
+        birth_and_death("(0.016*n + 1e-6)*(100 - n)", "n"),
+        steady_state("n >= 75"),
+        lambda: balanced((0.016 * COUNTS + 1e-6) * (100 - COUNTS), COUNTS)[75:].sum(),
+    ),
+    # Dormant for 34% of the time, which ever larger rates lead to.
+    "dormancy": Problem(
+        birth_and_death("40*if(n >= 75, 1e-6, 1)", "n*if(n >= 75, 1e-6, 1)"),
+        steady_state("n <= 8"),
+        lambda: balanced(40 * AWAKE, COUNTS * AWAKE)[:9].sum(),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SLOW_BASINS)
+def test_a_basin_of_few_steps_and_much_time(name):
+    problem = SLOW_BASINS[name]
+    turn = assert_accurate(problem.job(importance="distance"), problem.truth)
+    assert turn.result["cost"]["steps"] < 1e8  # plain paths would take far longer to get there
+
+
+def test_plain_paths_that_seldom_meet_such_a_basin_say_so():
+    problem = Problem(SLOW_BASINS["epidemic"].model, steady_state("n >= 40"), float)
+    result = run(problem.job(stop={"max_steps": 1e7}, type="monte_carlo")).result
+    assert "time_unaccounted" in warning_codes(result)
 
 
 def test_a_slow_mode_that_no_variable_shows_at_first():
@@ -75,3 +117,13 @@ def test_replicas_that_keep_no_origin_are_allowed_for(monkeypatch):
 def test_the_cycles_add_up_to_all_of_the_time():
     found = assert_accurate(ar1_tail(7).job(0.01), ar1_tail(7).truth).diagnostics
     assert found["recurrence"]["cycle_sum"] == pytest.approx(1, abs=0.05)
+
+
+def test_the_last_stride_of_short_paths_is_no_drift():
+    job = Problem(
+        chain("0.75*x + z", z="normal(0, 1)"), {"type": "steady_state", "value": "2*x - x^2"}, float
+    ).job
+    for seed in range(4):
+        result = run(job(0.004, seed)).result
+        assert "stage_one_drifts" not in warning_codes(result)
+        assert_agrees(result["estimate"], result["relative_error"], -1 / (1 - 0.75**2))

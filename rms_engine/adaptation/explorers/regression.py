@@ -3,7 +3,7 @@
 It finds the order of states in a network, where no straight forecast will do.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from rms_engine.adaptation.entering import Entrant
 from rms_engine.adaptation.ledger import Script
@@ -20,6 +20,23 @@ _LESSON_SHARE, _LONGEST_LESSON = 0.05, 6  # of the work left, and in fits
 _PROMISING = 3.0  # times the leader's cost
 _FEWEST_ROOTS = 1.5  # effective ones: with fewer, a lesson is the last resort
 _FAR_OUT = 3.0  # times the variance that an ideal importance would leave
+
+
+@dataclass
+class Course:
+    """Pupils teach the next ones, so a way in that the first lesson lacks is lost to them all."""
+
+    lessons: list[Samples] = field(default_factory=list)
+    pupils: list[Entry] = field(default_factory=list)
+
+    @property
+    def misses(self) -> bool:
+        return any(pupil.misses for pupil in self.pupils)
+
+    def enrol(self, pupils: list[Entry]) -> None:
+        for pupil in pupils:
+            pupil.misses, pupil.classmates = pupil.misses or self.misses, self.pupils
+        self.pupils.extend(pupils)
 
 
 def join(entrant: Entrant) -> None:
@@ -50,9 +67,11 @@ def _fit(entrant: Entrant) -> Script[None]:
         return bool((pays or _is_owed(entrant)) and (is_ripe or not race.explorers_at_work))
 
     pupil, idle_rounds = None, 0
-    lessons: list[Samples] = []
+    course = Course()
     for _ in range(_ROUNDS):
         yield from race.until(is_time)
+        if course.misses:
+            pupil, course = None, Course()
         best = entrant.teacher
         assert best is not None
         # A first fit is rough, and seldom leads. It may still be the better teacher.
@@ -63,7 +82,7 @@ def _fit(entrant: Entrant) -> Script[None]:
             and pupil.effective_roots
         )
         before, pupils_before = best.cost, pupil.cost if pupil else 0.0
-        pupil = yield from _taught_by(entrant, pupil if pupil and is_promising else best, lessons)
+        pupil = yield from _taught_by(entrant, pupil if pupil and is_promising else best, course)
         # One that is catching up with the leader has gained too.
         to_beat = max(before, min(pupils_before, _PROMISING * before))
         idle_rounds = 0 if pupil and pupil.cost < to_beat / 1.5 else idle_rounds + 1
@@ -71,7 +90,7 @@ def _fit(entrant: Entrant) -> Script[None]:
             return
 
 
-def _taught_by(entrant: Entrant, teacher: Entry, lessons: list[Samples]) -> Script[Entry | None]:
+def _taught_by(entrant: Entrant, teacher: Entry, course: Course) -> Script[Entry | None]:
     """The lesson is a further trial of the teacher, long enough for some dozens of roots to score."""
     ledger, trial = entrant.race.ledger, teacher.trial
     wanted = min(_LESSON_SHARE * ledger.to_finish(trial.costs.steps), 200 * trial.costs.steps)
@@ -81,13 +100,14 @@ def _taught_by(entrant: Entrant, teacher: Entry, lessons: list[Samples]) -> Scri
     entrant.race.standings.prolong(teacher, lesson)
     if not (lesson and lesson.tally.samples):
         return None
-    lessons.append(lesson.tally.samples)
+    course.lessons.append(lesson.tally.samples)
     fitted = yield from ledger.run_one(
-        "learning", Fit(Samples.joined(lessons[-_REMEMBERED:]), entrant.bulk.distance)
+        "learning", Fit(Samples.joined(course.lessons[-_REMEMBERED:]), entrant.bulk.distance)
     )
     # A pilot that finds the event twice as deep as its teacher did has lost its way.
     deepest = 2 * height_of(lesson.sampler) + SETTINGS.way_error
     entered = (yield from entrant.like(teacher).enter(fitted, deepest)) if fitted else []
+    course.enrol(entered)
     return min(entered, key=lambda entry: entry.cost, default=None)
 
 
