@@ -58,20 +58,14 @@ class Climb(Simulation):
         return self.least_trials * self.repeats
 
     def kernels(self, lab: Lab) -> Kernels:
-        pilot = self.pilot
-        hopeless = (
-            np.interp(pilot.values[-1] - _HOPELESS_FALL, pilot.values, pilot.knots, left=-np.inf)
-            if pilot.values
-            else -np.inf
-        )
         counts = rows.is_alive | (rows.score > 0)
         rule: Assign = {
             rows.note: counts & (rows.importance > rows.mark),
             rows.child_mark: rows.mark,
             rows.mark: at_least(rows.importance, rows.mark),
-            rows.offspring: where(rows.importance < Tunable(float(hopeless)), 0, 1),
+            rows.offspring: where(rows.importance < Tunable(self._hopeless(lab)), 0, 1),
         }
-        return Kernels(lab.simulator, pilot.sampler, rule)
+        return Kernels(lab.simulator, self.pilot.sampler, rule)
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         lab.work += 0.0 if self.pilot.knots or self.repeats > 1 else kernels.gauge.compiling_work
@@ -122,6 +116,13 @@ class Climb(Simulation):
         if len(pilot.stage_steps) > _MOST_STAGES:
             return self._finish(pilot, "stalled")
         return self._from_level(lab, pilot, records, levels[top], chances[top])
+
+    def _hopeless(self, lab: Lab) -> float:
+        """The importance below which a trial is given up."""
+        values, knots = self.pilot.values, self.pilot.knots
+        return (
+            float(np.interp(values[-1] - _HOPELESS_FALL, values, knots, left=-np.inf)) if values else -np.inf
+        )
 
     def _keeps_light_entrances(self, lab: Lab) -> bool:
         """Half the trials then start from any entrance alike. A far start is never drawn again."""

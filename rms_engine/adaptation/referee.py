@@ -79,8 +79,8 @@ def _deserved(race: Race, entry: Entry) -> float:
     if _challenges(race, entry, leader) and entry.error > leader.error:
         return max(proof, SETTINGS.search_work * (_GROWTH if leader.is_blind else 0.5))
     if leader.is_blind and entry is standings.best_piloted(entry.is_allowed):  # nothing else could expose it
-        seeing = (each.effective_roots for each in standings.entries if not each.is_blind)
-        return SETTINGS.search_work if max(seeing) < SETTINGS.effective_roots else 0.0
+        seeing = (each.effective_roots for each in standings.entries if not (each.is_blind or each.misses))
+        return SETTINGS.search_work if max(seeing, default=0.0) < SETTINGS.effective_roots else 0.0
     is_close = entry.cost < _CLOSE * leader.cost * (2 if is_unproven else 1) and not (
         entry.misses or standings.objected[entry]
     )

@@ -43,6 +43,10 @@ class Scout(Climb):
         trials = int(np.clip(_STAGE_STEPS / pilot.stage_steps[-1], SETTINGS.scout_trials, _MOST_TRIALS))
         return replace(super()._from_level(lab, pilot, records, level, chance), least_trials=trials)
 
+    def _hopeless(self, lab: Lab) -> float:
+        """A way in may lead over a hill, and down its far side. Waiting for a deadline would cost too much."""
+        return super()._hopeless(lab) if lab.simulator.deadline else -math.inf
+
     def _has_arrived(self, pilot: Pilot) -> bool:
         """So few trials are easily lucky, so it climbs on until the event is likely or it is well past it."""
         is_likely = bool(self.summits) and self.summits[-1][1] > math.log(0.5)

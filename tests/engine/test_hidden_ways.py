@@ -8,7 +8,7 @@ from rms_engine.importance.directions import directions
 from rms_engine.spec import parse_job
 from rms_engine.walkers.simulator import Simulator
 from tests.engine import exact
-from tests.engine.problems import PROBLEMS, Problem, at_time, sde, steady_state
+from tests.engine.problems import PROBLEMS, Problem, at_time, hitting, sde, steady_state
 from tests.engine.running import TOO_FEW, assert_accurate, assert_honest, run
 
 
@@ -105,3 +105,19 @@ def test_growth_by_factors_is_forecast_in_logarithms():
         document = problem.job(0.1, seed, stop={"max_steps": 5e7})
         result = assert_accurate(document, exact.normal_tail(math.log(3000), 1.1)).result
         assert result["method"]["importance"] != "distance"
+
+
+def test_a_way_that_leads_over_a_hill_and_down_again():
+    """A walk that gets to 16 slides back down, and into the event. On average, one other step ends above 0."""
+    model = {
+        "type": "chain",
+        "state": {"x": 0, "y": 1, "slides": 0},
+        "noise": {"z": "normal(0, 1)", "up": "bernoulli(0.25)"},
+        "update": {
+            "x": "if(slides and y == 2, 9, z*(up or y > 1))",
+            "y": "y + if(slides or y == 16, -1, 2*up - 1)",
+            "slides": "slides or y == 16",
+        },
+    }
+    truth = 2 / (3**16 - 1) + exact.normal_tail(5.3)
+    assert_accurate(Problem(model, hitting("x > 5.3", before="y == 0"), float).job(), truth)

@@ -121,9 +121,9 @@ def test_the_cycles_add_up_to_all_of_the_time():
 
 def test_the_last_stride_of_short_paths_is_no_drift():
     job = Problem(
-        chain("0.75*x + z", z="normal(0, 1)"), {"type": "steady_state", "value": "2*x - x^2"}, float
+        chain("0.9*x + z", z="normal(0, 1)"), {"type": "steady_state", "value": "x - x^2"}, float
     ).job
     for seed in range(4):
-        result = run(job(0.004, seed)).result
+        result = run(job(0.006, seed)).result
         assert "stage_one_drifts" not in warning_codes(result)
-        assert_agrees(result["estimate"], result["relative_error"], -1 / (1 - 0.75**2))
+        assert_agrees(result["estimate"], result["relative_error"], -1 / (1 - 0.9**2))
