@@ -132,7 +132,9 @@ def hold_to_routes(race: Race, entrant: Entrant) -> Script[None]:
             checked.get(id(_importance(each))) == known and each.is_allowed == entry.is_allowed
             for each in others
         ):
-            added = yield from entrant.like(entry).enter(Ways(f"{entry.name} and scouted", [usual, *hidden]))
+            added = yield from entrant.like(entry).enter(
+                Ways(f"{entry.name} and scouted", [usual, *hidden], adds_scouted=True)
+            )
             if not added:
                 race.ledger.doubts += [_UNFOLLOWED_WAY] if entrant.may_win else []
                 continue

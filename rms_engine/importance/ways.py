@@ -7,7 +7,7 @@ So each gets a pilot of its own, and the importance is the log of their probabil
 from dataclasses import dataclass
 
 from rms_engine.codec import stored
-from rms_engine.expressions.calculus import log, quick_exp, total
+from rms_engine.expressions.calculus import any_of, log, quick_exp, total
 from rms_engine.expressions.outline import closeness, parts_of
 from rms_engine.expressions.tree import Node, Number
 from rms_engine.importance.function import Scored
@@ -49,9 +49,12 @@ class Way:
 @stored
 @dataclass(frozen=True)
 class Ways(Importance):
+    """If it `adds_scouted` ways, those are all but the first."""
+
     is_log_scaled = True
     label: str
     ways: list[Way]
+    adds_scouted: bool = False
 
     @property
     def name(self) -> str:
@@ -65,6 +68,10 @@ class Ways(Importance):
         ]
         names = (way.importance.leads(simulator) for way in self.ways)
         return list(zip(names, [Number(0.5), *along], strict=True))
+
+    def has_crested(self, simulator: Simulator) -> Node | None:
+        summits = (way.importance.tree(simulator) >= Tunable(way.ramp.knots[-1]) for way in self.ways[1:])
+        return any_of(summits) if self.adds_scouted else None
 
     def tree(self, simulator: Simulator) -> Node:
         """Smooth where two ways tie, so that steering does not push a walker from one to the other and back."""

@@ -100,6 +100,8 @@ def _gauge(simulator: Simulator, sampler: Sampler, shifts: list[Row]) -> list[St
     importance = at_least(importance, -1e300)  # an undefined importance is the lowest there is
     value = sampler.scheme.value(importance, simulator.functional.target)
     gauge: dict[Row, Node] = {rows.value: value}
+    if crested := sampler.importance and sampler.importance.has_crested(simulator):
+        gauge[rows.leapt] = rows.leapt | crested  # which spares it roulette in the same way
     if sampler.time_value:  # which is split by, but not steered by
         gauge[rows.value] = at_least(value, sampler.time_value.tree(simulator))
     if sampler.own_ways(simulator):

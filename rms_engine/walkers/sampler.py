@@ -47,6 +47,10 @@ class Importance(ABC):
         """For one that adds up several ways in: the name of each, and how well a walker fits it."""
         return []
 
+    def has_crested(self, simulator: Simulator) -> Node | None:
+        """Where a walker is as good as in the event, though the importance may fall on the rest of its way."""
+        return None
+
     def lookup(self, simulator: Simulator, shifts: Sequence[Row]) -> Statement | None:
         """For one that is no expression: what writes it into the walker, with the shifts that steer by it."""
         return None

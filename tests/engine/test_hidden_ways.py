@@ -107,14 +107,15 @@ def test_growth_by_factors_is_forecast_in_logarithms():
         assert result["method"]["importance"] != "distance"
 
 
-def test_a_way_that_leads_over_a_hill_and_down_again():
+@pytest.mark.parametrize("sliding", [0, 5.2], ids=["far_from_the_event", "near_it"])
+def test_a_way_that_leads_over_a_hill_and_down_again(sliding):
     """A walk that gets to 16 slides back down, and into the event. On average, one other step ends above 0."""
     model = {
         "type": "chain",
         "state": {"x": 0, "y": 1, "slides": 0},
         "noise": {"z": "normal(0, 1)", "up": "bernoulli(0.25)"},
         "update": {
-            "x": "if(slides and y == 2, 9, z*(up or y > 1))",
+            "x": f"if(slides or y == 16, if(y == 2, 9, {sliding}), z*(up or y > 1))",
             "y": "y + if(slides or y == 16, -1, 2*up - 1)",
             "slides": "slides or y == 16",
         },
