@@ -1,8 +1,8 @@
 """A slow basin: a region of a jump model that holds few of the steps and much of the time.
 
 A network with few molecules left is one. Plain paths may enter it once in millions of steps, so stage 1 would miss
-its time, and the answer would be steady and too high. Adaptive multilevel splitting finds how rare it is.
- If its time matters, the trees split toward it as they do toward the event.
+its time, and the answer would be steady and too high. Adaptive multilevel splitting finds how rare it is. If its time
+matters, the trees split toward it as they do toward the event.
 """
 
 import math
