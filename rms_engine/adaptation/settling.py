@@ -42,12 +42,10 @@ def settle(ledger: Ledger) -> Script[Bulk]:
     bulk = replace(
         bulk, doubts=_doubts(simulator, bulk, found), stay_steps=0 if found.stranded else found.slow_steps
     )
-    basin = (
-        found.slow_stay and not bulk.doubts and (yield from find_slow_basin(ledger, bulk, found.slow_stay))
-    )
-    return (
-        replace(bulk, slow_basin=basin, stay_steps=max(bulk.stay_steps, basin.stay_steps)) if basin else bulk
-    )
+    stay = None if bulk.doubts else found.slow_stay
+    if stay and (basin := (yield from find_slow_basin(ledger, bulk, stay))):
+        return replace(bulk, slow_basin=basin, stay_steps=max(bulk.stay_steps, basin.stay_steps))
+    return bulk
 
 
 def _doubts(simulator: Simulator, bulk: Bulk, found: Homecoming) -> list[Doubt]:

@@ -8,6 +8,7 @@ from rms_engine.checks import (
     heavy_tail,
     independence,
     skew,
+    slow_basin,
     stage_one,
     starvation,
     unfinished,
@@ -28,6 +29,7 @@ _CHECKS = (
     starvation,
     independence,
     stage_one,
+    slow_basin,
 )
 
 
