@@ -20,7 +20,6 @@ from rms_engine.estimators.task import Simulation
 from rms_engine.expressions.calculus import at_least, where
 from rms_engine.native import rows
 from rms_engine.native.program import Assign, Tunable
-from rms_engine.schemes.ramp import Ramp
 from rms_engine.settings import SETTINGS
 from rms_engine.spec.limits import SMALLEST_PROBABILITY
 from rms_engine.walkers import driver
@@ -138,6 +137,10 @@ class Climb(Simulation):
     def _may_retry(self, heights_seen: int) -> bool:
         return True
 
+    def _may_be_short_of_a_bound(self, heights_seen: int) -> bool:
+        """Many directions end at one, such as an empty queue, and then more trials get no further."""
+        return self.repeats < (64 if heights_seen else 8)
+
     def _from_level(self, lab: Lab, pilot: Pilot, records: Floats, level: float, chance: float) -> "Climb":
         """The next stage, which starts where this one's trials first passed the level."""
         entrances = records[(records[:, rows.CHILD_MARK] < level) & (records[:, rows.IMPORTANCE] >= level)]
@@ -230,7 +233,7 @@ def _concluded(pilot: Pilot, obstacle: Obstacle | None) -> Pilot:
     if pilot.log_hit == -math.inf:
         return replace(pilot, obstacle=obstacle)
     patience = pilot.sampler.patience + (0 if pilot.cuts else 1000 * sum(pilot.stage_steps))
-    ramp = Ramp(np.array(pilot.knots), np.array(pilot.values)).capped(-pilot.log_hit)
+    ramp = pilot.ramp_up_to(-pilot.log_hit)
     return replace(pilot, sampler=pilot.sampler.but(patience=patience), ramp=ramp)
 
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from rms_engine.arrays import Floats
 from rms_engine.codec import stored
 from rms_engine.schemes.ramp import Ramp
@@ -40,6 +42,9 @@ class Pilot:
     hardest: float = 1.0  # the least chance of passing from one level to the next
     climbing_steps: list[float] = field(default_factory=list)
     passed_through: list[Floats] = field(default_factory=list)
+
+    def ramp_up_to(self, height: float) -> Ramp:
+        return Ramp(np.array(self.knots), np.array(self.values)).capped(height)
 
     def diagnostic(self, chosen: Sampler) -> dict[str, Any]:
         return {

@@ -122,7 +122,7 @@ class ClimbLead(Climb):
         return self.profile.is_finished or self.profile.cuts > 0
 
     def _may_retry(self, heights_seen: int) -> bool:
-        return self.repeats < (64 if heights_seen else 8)
+        return self._may_be_short_of_a_bound(heights_seen)
 
     def _finish(self, pilot: Pilot, obstacle: Obstacle | None) -> Profile:
         return self.profile

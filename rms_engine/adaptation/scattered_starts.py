@@ -79,18 +79,12 @@ class Heat(Simulation):
             return replace(self, scattered=states, round=self.round + 1)
         if not len(states):
             return Homecoming()
-        assert self.bulk.range is not None
-        low, high = self.bulk.range
         return Cool(
             states=states,
-            low=low,
-            high=high,
+            bulk=self.bulk,
             steps=_PROMPT_MEMORIES * self.bulk.memory,
-            stride=max(1, self.bulk.memory // 8),
             steps_left=_LONGEST_WORK / self.bulk.step_work,
             found=Homecoming(len(states)),
-            step_time=self.bulk.step_time,
-            spare_steps=_SPARE_MEMORIES * self.bulk.memory,
         )
 
     def salvage(self, lab: Lab) -> Homecoming:
@@ -100,24 +94,27 @@ class Heat(Simulation):
 @stored
 @dataclass(kw_only=True)
 class Cool(Simulation):
-    """Follow each path for `steps`, or until it is back between `low` and `high`."""
+    """Follow each path for `steps`, or until it is back in the bulk's range."""
 
     states: Floats
-    low: Floats
-    high: Floats
+    bulk: Bulk
     steps: int
-    stride: int
     steps_left: float
     found: Homecoming
-    step_time: float
-    spare_steps: int
     waited: int = 0
 
+    @property
+    def _range(self) -> Floats:
+        assert self.bulk.range is not None
+        return self.bulk.range
+
     def kernels(self, lab: Lab) -> Kernels:
-        home = is_within(lab.simulator, self.low, self.high)
+        home = is_within(lab.simulator, *self._range)
         goes_on = ~home & (rows.age < Tunable(self.steps))
         rule = {rows.offspring: goes_on, rows.note: ~goes_on, rows.mark: home}
-        return Kernels(lab.simulator, Sampler(stride=self.stride), rule, ends_with_cycle=False)
+        return Kernels(
+            lab.simulator, Sampler(stride=max(1, self.bulk.memory // 8)), rule, ends_with_cycle=False
+        )
 
     def plant(self, lab: Lab, kernels: Kernels) -> Forest:
         forest = Forest.plant_at(kernels, self.states, len(self.states))
@@ -150,13 +147,15 @@ class Cool(Simulation):
         )
 
     def _slow_stay(self, ends: Floats) -> SlowStay | None:
-        slow = ends[ends[:, rows.CLOCK] > (2 * ends[:, rows.AGE] + self.spare_steps) * self.step_time]
+        usual_steps = 2 * ends[:, rows.AGE] + _SPARE_MEMORIES * self.bulk.memory
+        slow = ends[ends[:, rows.CLOCK] > usual_steps * self.bulk.step_time]
         if not len(slow):
             return None
         return SlowStay(float(slow[:, rows.CLOCK].max()), self.states[slow[:, rows.ROOT].astype(np.int64)])
 
     def _beyond(self, lab: Lab, states: Floats) -> Floats:
-        outside = np.maximum(self.low - states, states - self.high) / (self.high - self.low + 1e-300)
+        low, high = self._range
+        outside = np.maximum(low - states, states - high) / (high - low + 1e-300)
         return np.asarray(outside[:, lab.simulator.relevant].max(axis=1))
 
     def salvage(self, lab: Lab) -> Homecoming:

@@ -18,7 +18,6 @@ from rms_engine.codec import stored
 from rms_engine.importance.directions import Aim, Direction
 from rms_engine.importance.ways import Way
 from rms_engine.native import rows
-from rms_engine.schemes.ramp import Ramp
 from rms_engine.settings import SETTINGS
 from rms_engine.walkers.forest import Forest
 from rms_engine.walkers.lab import Lab
@@ -61,8 +60,7 @@ class Scout(Climb):
         return _LOST_IN_LEAPS * max(0.0, excess) if self.may_leap else 0.0
 
     def _may_retry(self, heights_seen: int) -> bool:
-        """Many directions end at a bound, such as an empty queue."""
-        return self.repeats < (64 if heights_seen else 8)
+        return self._may_be_short_of_a_bound(heights_seen)
 
     def _with_stage(self, pilot: Pilot, forest: Forest) -> Pilot:
         chance = forest.tallies.flux[0, -1] / rows.UNIT / self.trials
@@ -76,7 +74,7 @@ class Scout(Climb):
         if not (heights and importance and pilot.passed_through):
             return None
         last = np.flatnonzero(np.array(heights) <= min(heights) + _KEPT_BY_SUMMIT)[-1]
-        ramp = Ramp(np.array(pilot.knots), np.array(pilot.values)).capped(self.summits[last][0])
+        ramp = pilot.ramp_up_to(self.summits[last][0])
         route = Route(Way(importance, ramp, heights[last]), pilot.passed_through, self._overstatement(pilot))
         return route if ramp.height > 0 else None
 

@@ -38,9 +38,12 @@ def settle(ledger: Ledger) -> Script[Bulk]:
             bulk = yield from ledger.run_one("warm_up", longer)
             if needed > 4 * bulk.steps_per_path * PATHS:
                 found = replace(found, stranded=1)
-    bulk = replace(bulk, scattered_starts=found.starts, stranded=found.stranded)
     bulk = replace(
-        bulk, doubts=_doubts(simulator, bulk, found), stay_steps=0 if found.stranded else found.slow_steps
+        bulk,
+        scattered_starts=found.starts,
+        stranded=found.stranded,
+        doubts=_doubts(simulator, bulk, found),
+        stay_steps=0 if found.stranded else found.slow_steps,
     )
     stay = None if bulk.doubts else found.slow_stay
     if stay and (basin := (yield from find_slow_basin(ledger, bulk, stay))):

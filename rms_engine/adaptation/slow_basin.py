@@ -47,9 +47,8 @@ def find_slow_basin(ledger: Ledger, bulk: Bulk, stay: SlowStay) -> Script[SlowBa
             least_share=least_share,
         )
         task = replace(FindCycles.in_bulk(simulator, bulk, sampler), then=climb)
-        if isinstance(
-            found := (yield from ledger.run_one("warm_up", task, ledger.steps_left / 10)), SlowBasin
-        ):
+        found = yield from ledger.run_one("warm_up", task, ledger.steps_left / 10)
+        if isinstance(found, SlowBasin):
             return found
     return None
 
@@ -87,7 +86,7 @@ class ClimbToBasin(Climb):
         return False
 
     def _may_retry(self, heights_seen: int) -> bool:
-        return not self.stages and self.repeats < (64 if heights_seen else 8)
+        return not self.stages and self._may_be_short_of_a_bound(heights_seen)
 
     def _finish(self, pilot: Pilot, obstacle: Obstacle | None) -> Any:
         depths, times, steps = np.array(self.stages).reshape(-1, 3).T
@@ -97,7 +96,7 @@ class ClimbToBasin(Climb):
         # From an earlier stage one lucky trial may get there, and overstate the share.
         summit = int(np.argmax(times > longest / 2))
         share = min(float(shares[summit:].max()), 1.0)
-        ramp = Ramp(np.array(pilot.knots), np.array(pilot.values)).capped(float(depths[summit]))
+        ramp = pilot.ramp_up_to(float(depths[summit]))
         if not (ramp.height and pilot.sampler.importance):  # a few dozen plain cycles meet it
             return None
         # Effort in proportion to share / √cost, as in stratified sampling.

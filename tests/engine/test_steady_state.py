@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 from scipy import stats
 
@@ -46,26 +45,30 @@ def birth_and_death(birth, death):
     return jump({"n": 40}, ("birth", birth, {"n": 1}), ("death", death, {"n": -1}))
 
 
-def balanced(births, deaths):
-    """The stationary law, by detailed balance."""
-    weights = np.cumprod([1.0, *(births[:-1] / deaths[1:])])
-    return weights / weights.sum()
+def birth_and_death_chain(birth, death):
+    return exact.jump_chain([40], lambda n: [(birth(n), [n + 1]), (death(n), [n - 1])], lambda n: n <= 100)
 
 
-COUNTS = np.arange(101)
-AWAKE = np.where(COUNTS >= 75, 1e-6, 1)
+def pace(n):
+    return 1e-6 if n >= 75 else 1
+
+
 SLOW_BASINS = {
     # Extinct for 63% of the time, which ever smaller rates lead to.
     "epidemic": Problem(
         birth_and_death("(0.016*n + 1e-6)*(100 - n)", "n"),
         steady_state("n >= 75"),
-        lambda: balanced((0.016 * COUNTS + 1e-6) * (100 - COUNTS), COUNTS)[75:].sum(),
+        lambda: birth_and_death_chain(lambda n: (0.016 * n + 1e-6) * (100 - n), lambda n: n).steady_state(
+            lambda n: n >= 75
+        ),
     ),
     # Dormant for 34% of the time, which ever larger rates lead to.
     "dormancy": Problem(
         birth_and_death("40*if(n >= 75, 1e-6, 1)", "n*if(n >= 75, 1e-6, 1)"),
         steady_state("n <= 8"),
-        lambda: balanced(40 * AWAKE, COUNTS * AWAKE)[:9].sum(),
+        lambda: birth_and_death_chain(lambda n: 40 * pace(n), lambda n: n * pace(n)).steady_state(
+            lambda n: n <= 8
+        ),
     ),
 }
 
