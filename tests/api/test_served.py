@@ -53,6 +53,9 @@ def test_a_broken_stream_resumes_and_ends_with_the_cancelled_job(http, endless):
 
 
 def test_a_small_job_ends_beside_an_endless_one(http, endless):
+    with http.stream("GET", f"{endless}/events") as stream:  # or the small job may end before it has begun
+        events = parse_events(stream.iter_lines())
+        assert any(kind == "progress" and data["stage"] == "estimating" for _, kind, data in events)
     address = http.post("/v1/jobs", json=QUICK).headers["location"]
     assert http.get(address, headers={"Prefer": "wait=100"}).json()["status"] == "succeeded"
     assert http.get(endless).json()["status"] == "running"
